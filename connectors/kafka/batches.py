@@ -14,11 +14,9 @@ import numpy as np
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 from kafka.record.util import decode_varint
-from numpy.typing import NDArray
 
+from ..messages.joined import Integers, Joined
 from ..messages.records import Headers, Records
-
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,8 +96,8 @@ def unpack(partition: str, batches: Sequence[Packed]) -> Records:
     return Records(
         partition,
         offsets[wanted],
-        _cut(data, *values),
-        keys=lambda: _cut(data, *keys),
+        Joined.cut_from(data, *values),
+        keys=lambda: Joined.cut_from(data, *keys),
         timestamps_ms=lambda: (
             each_record("base_time_ms") + each_record("has_own_times") * time_deltas
         )[wanted].tolist(),
@@ -148,14 +146,6 @@ class _Fields:
         lengths = self.varint()
         starts, self.at = self.at, self.at + np.maximum(lengths, 0)
         return starts, lengths
-
-
-def _cut(data: bytes, starts: Integers, lengths: Integers) -> list[bytes | None]:
-    spans = zip(starts.tolist(), (starts + lengths).tolist(), strict=True)
-    pieces: list[bytes | None] = [data[start:stop] for start, stop in spans]
-    for row in np.flatnonzero(lengths < 0).tolist():
-        pieces[row] = None
-    return pieces
 
 
 def _headers(data: bytes, at: int) -> Headers:

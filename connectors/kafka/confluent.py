@@ -14,6 +14,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # pyright: ignore[reportPrivateImportUsage]
 
 from ...stream.errors import ConfigError
+from ..messages.joined import STRIDE, Integers, Joined
 from ..messages.records import Records
 from .client import (
     EARLIEST,
@@ -33,6 +34,7 @@ from .settings import KafkaSettings
 from .tls import load_context
 
 _POLL_RECORDS = 5000
+_POLL_BYTES = 2 * 2**20
 _REFUSALS = {
     KafkaError._AUTHENTICATION,
     KafkaError.SASL_AUTHENTICATION_FAILED,
@@ -153,16 +155,38 @@ class _Consumer(_Client):
     def _on_revoke(self, _: Any, revoked: list[TopicPartition]) -> None:
         self.membership = (self.membership[0] + 1, self.membership[1] - set(map(_name, revoked)))
 
-    def fetch(self, timeout_seconds: float) -> Fetch:
-        with _translated():
-            messages = self._client.consume(_POLL_RECORDS, timeout_seconds)
+    def fetch(self, timeout_seconds: float, *, values_only: bool = False) -> Fetch:
         fetch = Fetch()
-        if any(map(Message.error, messages)):
-            for message in filter(Message.error, messages):
-                _note_event(message, fetch)
-            messages = [message for message in messages if message.error() is None]
-        fetch.runs = [_run(each) for each in self._by_partition(messages)]
+        if values_only:
+            fetch.runs = self._values(timeout_seconds, fetch)
+        else:
+            messages = self._consume(_POLL_RECORDS, timeout_seconds, fetch)
+            fetch.runs = [_run(each) for each in self._by_partition(messages)]
         return fetch
+
+    def _values(self, timeout_seconds: float, fetch: Fetch) -> list[Records]:
+        """A few messages at a time, each dropped as soon as its value is copied."""
+        runs: dict[str, list[Records]] = defaultdict(list)
+        room, membership = _POLL_BYTES, self.membership
+        while room > 0 and self.membership is membership:
+            patience = 0 if runs else timeout_seconds
+            copied = list(map(_copy, self._by_partition(self._consume(STRIDE, patience, fetch))))
+            for run, size in copied:
+                runs[run.partition].append(run)
+                room -= size
+            if sum(len(run) for run, _ in copied) < STRIDE:
+                break
+        return [Records.concatenate(parts) for parts in runs.values()]
+
+    def _consume(self, count: int, timeout_seconds: float, fetch: Fetch) -> list[Any]:
+        """Records. The events among them are noted in `fetch`."""
+        with _translated():
+            messages = self._client.consume(count, timeout_seconds)
+        if not any(map(Message.error, messages)):
+            return messages
+        for message in filter(Message.error, messages):
+            _note_event(message, fetch)
+        return [message for message in messages if message.error() is None]
 
     def _by_partition(self, messages: list[Any]) -> Iterable[list[Any]]:
         """Records come in long stretches of one partition, which groupby gathers in C."""
@@ -265,22 +289,34 @@ def _topic(description: Any) -> Topic:
 def _note_event(message: Any, fetch: Fetch) -> None:
     error = message.error()
     if error.code() == KafkaError._PARTITION_EOF:
-        fetch.passed[partition_name(message.topic(), message.partition())] = message.offset()
+        fetch.passed[_partition(message)] = message.offset()
     elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-        fetch.out_of_range.append(partition_name(message.topic(), message.partition()))
+        fetch.out_of_range.append(_partition(message))
     else:
         fetch.fault = _classify(error)
 
 
-def _run(messages: list[Any]) -> Records:
+def _partition(message: Any) -> str:
+    return partition_name(message.topic(), message.partition())
+
+
+def _offsets(messages: list[Any]) -> Integers:
     first, last = messages[0].offset(), messages[-1].offset()
     if last - first + 1 == len(messages):
-        offsets = np.arange(first, last + 1, dtype=np.int64)
-    else:
-        offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+        return np.arange(first, last + 1, dtype=np.int64)
+    return np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+
+
+def _copy(messages: list[Any]) -> tuple[Records, int]:
+    """The values, and the bytes that they take."""
+    offsets, values = _offsets(messages), Joined.of(list(map(Message.value, messages)))
+    return Records(_partition(messages[0]), offsets, values), values.data.nbytes + offsets.nbytes
+
+
+def _run(messages: list[Any]) -> Records:
     return Records(
-        partition_name(messages[0].topic(), messages[0].partition()),
-        offsets,
+        _partition(messages[0]),
+        _offsets(messages),
         list(map(Message.value, messages)),
         keys=lambda: list(map(Message.key, messages)),
         timestamps_ms=lambda: [stamp for _, stamp in map(Message.timestamp, messages)],

@@ -128,7 +128,7 @@ class _Consumer(ConsumerRebalanceListener):
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.membership = (self.membership[0] + 1, frozenset())
 
-    def fetch(self, timeout_seconds: float) -> Fetch:
+    def fetch(self, timeout_seconds: float, *, values_only: bool = False) -> Fetch:
         with _translated():
             try:
                 polled = self._consumer.poll(timeout_ms=timeout_seconds * 1000)

@@ -144,7 +144,7 @@ class KafkaSource:
 
     def _fetch(self, consumer: Consumer, timeout_seconds: float) -> Fetch:
         try:
-            fetch = consumer.fetch(timeout_seconds)
+            fetch = consumer.fetch(timeout_seconds, values_only=self._decoder.reads_values_only)
         except ClientError as error:
             # The client may have moved on past records that it never returned.
             self._park(self._cursors)

@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.events import SECOND, Times
-from ..arrays import Column, from_numpy, from_texts
+from ..arrays import Column, distinct, from_numpy, from_texts
 from ..numbers import parse_numbers
 from ..stamps import parse_stamps
+from .joined import Texts
 
 UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
 _SMALL_NUMBER = re.compile(r"[\s']*0*\d{1,7}([.,]\d+)?[\s']*")
@@ -45,16 +46,19 @@ def text_of(value: Any) -> str:
 
 def factorize(values: Sequence[Any]) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct texts, and each row's index among them."""
+    if isinstance(values, Texts):
+        texts, codes = distinct(values.to_arrow())
+        return texts.to_pylist(), codes
     try:
-        distinct, codes = _encode(values)
+        found, codes = _encode(values)
         # A dict takes true for 1 and false for 0.
-        if (0 in distinct or 1 in distinct) and bool in set(map(type, values)):
+        if (0 in found or 1 in found) and bool in set(map(type, values)):
             raise TypeError
     except TypeError:
-        distinct, codes = _encode(list(map(text_of, values)))
-    if set(map(type, distinct)) <= {str}:
-        return list(distinct), codes
-    merged, renumbered = _encode(list(map(text_of, distinct)))
+        found, codes = _encode(list(map(text_of, values)))
+    if set(map(type, found)) <= {str}:
+        return list(found), codes
+    merged, renumbered = _encode(list(map(text_of, found)))
     return list(merged), renumbered[codes]
 
 
@@ -64,13 +68,11 @@ def _encode(values: Sequence[Any]) -> tuple[dict[Any, int], NDArray[np.int32]]:
 
 
 def read_times(values: Sequence[Any], zone: str) -> Times:
-    try:
-        whole = np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64)
-    except struct.error:
+    if (whole := _all_of_type("q", values)) is None:
         column = _texts(values)
+    elif (times := _epoch_times(whole)) is not None:
+        return times
     else:
-        if (times := _epoch_times(whole)) is not None:
-            return times
         column = from_numpy(whole)
     stamps = parse_stamps(column, zone)
     if stamps.form != "Excel serials":
@@ -91,11 +93,9 @@ def _epoch_times(whole: Times) -> Times | None:
 
 def read_numbers(values: Sequence[Any]) -> NDArray[np.float64]:
     """Not finite where there is no number. True and false are 1 and 0."""
-    try:
-        return np.frombuffer(struct.pack(f"{len(values)}d", *values), np.float64)
-    except (struct.error, OverflowError):
-        pass
-    if bool in set(map(type, values)):
+    if (numbers := _all_of_type("d", values)) is not None:
+        return numbers
+    if not isinstance(values, Texts) and bool in set(map(type, values)):
         values = [int(value) if isinstance(value, bool) else value for value in values]
     return parse_numbers(_texts(values)).value
 
@@ -107,7 +107,19 @@ def hash_ids(values: Sequence[Any]) -> NDArray[np.int64]:
     return np.frombuffer(b"".join(digests), "<i8")
 
 
+def _all_of_type(code: str, values: Sequence[Any]) -> NDArray[Any] | None:
+    """`code` names one type to both struct and numpy."""
+    if isinstance(values, Texts):
+        return None
+    try:
+        return np.frombuffer(struct.pack(f"{len(values)}{code}", *values), np.dtype(code))
+    except (struct.error, OverflowError):
+        return None
+
+
 def _texts(values: Sequence[Any]) -> Column:
+    if isinstance(values, Texts):
+        return values.to_arrow()
     try:
         return from_texts(values)
     except TypeError:

@@ -31,6 +31,11 @@ class Decoder:
         """With the time field filled in, once messages have shown it."""
         self._format = format or _format(settings)
         self._key_length = settings.limits.key_length
+        self._reads_headers = settings.format == "avro"
+
+    @property
+    def reads_values_only(self) -> bool:
+        return not self._reads_headers and {RECORD_TIME, RECORD_KEY}.isdisjoint(self._paths())
 
     def readable(self, records: Records) -> tuple[int, Event | None]:
         """How many leading records `decode` can take now, and what the next one waits for."""
@@ -39,10 +44,9 @@ class Decoder:
     def decode(self, records: Records) -> dict[str, Reading]:
         if not all(fields.time for fields in self.fields.values()):
             self._find_time(records)
-        monitors = _with_time(self.fields, RECORD_TIME)
-        table = self._format.table(records, sorted(set().union(*map(paths_of, monitors.values()))))
+        table = self._format.table(records, self._paths())
         _add_record_fields(table, records)
-        return read_table(table, records, monitors, self._key_length)
+        return read_table(table, records, _with_time(self.fields, RECORD_TIME), self._key_length)
 
     def candidates(self, records: Records) -> list[str] | None:
         """The fields that could be the time, or None if no record is readable."""
@@ -56,6 +60,9 @@ class Decoder:
 
     def close(self) -> None:
         self._format.close()
+
+    def _paths(self) -> list[str]:
+        return sorted(set().union(*map(paths_of, _with_time(self.fields, RECORD_TIME).values())))
 
     def _find_time(self, records: Records) -> None:
         candidates = self.candidates(records)

@@ -1,6 +1,6 @@
 """From messages to columns of the fields that the monitors read."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
@@ -14,7 +14,7 @@ Document = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    columns: dict[str, list[Any]]
+    columns: dict[str, Sequence[Any]]
     """By path. None where a message lacks the field, or is one of the faults."""
     faults: dict[int, UnreadableError] = field(default_factory=dict)
     """By row."""
@@ -49,18 +49,19 @@ class Format:
             return UnreadableError(error.reason, error.detail, routine=error.routine)
 
     def table(self, records: Records, paths: Collection[str]) -> Table:
-        table = Table({path: [None] * len(records) for path in paths})
-        for row in range(len(records)):
-            self.fill(table, records, row)
-        return table
+        return self.table_of(records, range(len(records)), paths)
 
-    def fill(self, table: Table, records: Records, row: int) -> None:
-        document = self.document(records, row)
-        if isinstance(document, UnreadableError):
-            table.faults[row] = document
-        else:
-            for path, column in table.columns.items():
-                column[row] = lookup(document, path)
+    def table_of(self, records: Records, rows: Sequence[int], paths: Collection[str]) -> Table:
+        """Columns of just these rows, read one by one."""
+        columns: dict[str, list[Any]] = {path: [] for path in paths}
+        faults = {}
+        for row in rows:
+            document = self.document(records, row)
+            if isinstance(document, UnreadableError):
+                faults[row], document = document, {}
+            for path, column in columns.items():
+                column.append(lookup(document, path))
+        return Table({**columns}, faults)
 
 
 def lookup(document: Document, path: str) -> Any:

@@ -6,16 +6,18 @@ per message. Any other takes the careful way through `parse`, and slows only its
 
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import lru_cache
-from operator import attrgetter
 from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from ...stream.events import Reason
 from .documents import Document, Format, Table
+from .joined import LINE_FEED, STRIDE, Joined, chained, packed
 from .records import Records, UnreadableError
 from .settings import Limits
 
@@ -24,6 +26,9 @@ _PLAIN_STEP = re.compile(r'(?!\d+$)[^"\\\x00-\x1f]+')
 _FRAME_BYTES = 5
 # Setting this bit turns [ and ] into { and }.
 _CURLY, _OPEN, _CLOSE = 0x20, ord("{"), ord("}")
+_DECODING = (msgspec.DecodeError, ValueError, RecursionError)
+
+Mask = NDArray[np.bool_]
 
 
 class JsonFormat(Format):
@@ -48,42 +53,62 @@ class JsonFormat(Format):
         shape = _shape(tuple(paths))
         if shape is None:
             return super().table(records, paths)
-        rows, awkward = shape.decode(_screened(records.values, self.limits))
-        table = Table({path: shape.column(rows, path) for path in paths})
-        for row in awkward:
-            self.fill(table, records, row)
-        return table
+        values = Joined.of(records.values)
+        suspect = _suspects(values, self.limits)
+        plain = _are_braced(values) & ~suspect
+        parts: dict[str, list[Sequence[Any]]] = {path: [] for path in paths}
+        faults = {}
+        for start in range(0, len(values), STRIDE):
+            some = slice(start, start + STRIDE)
+            rows, awkward = shape.decode(values[some], plain[some], suspect[some])
+            careful = self.table_of(records, [start + row for row in awkward], paths)
+            faults |= careful.faults
+            for path in paths:
+                column = shape.column(rows, path)
+                for row, value in zip(awkward, careful.columns[path], strict=True):
+                    column[row] = value
+                parts[path].append(packed(column))
+        return Table({path: chained(parts[path]) for path in paths}, faults)
 
 
 class _Shape:
     """A Struct with one field for each path, and Structs within it for nested paths."""
 
     def __init__(self, paths: Sequence[str]) -> None:
-        self._attributes: dict[tuple[str, ...], str] = {}
+        self._getters: dict[tuple[str, ...], Callable[[list[Any]], list[Any]]] = {}
         routes = {(path,) for path in paths} | {tuple(path.split(".")) for path in paths}
         struct = self._struct(routes, (), "")
         self._blank = struct()
-        self._decode = msgspec.json.Decoder(struct).decode
+        self._decoder = msgspec.json.Decoder(struct)
 
-    def decode(self, values: Sequence[bytes]) -> tuple[list[Any], list[int]]:
+    def decode(self, values: Joined, plain: Mask, suspect: Mask) -> tuple[list[Any], list[int]]:
         """A Struct for each value, and the rows at which a blank one stands in."""
+        if plain.all():
+            # "}", a line feed and "{" cannot stand within a document, so no two messages can
+            # pass for one. The count then shows that none has passed for two.
+            with suppress(*_DECODING):
+                if len(rows := self._decoder.decode_lines(values.data.data)) == len(values):
+                    return rows, []
+        return self._one_by_one([b"" if bad else v for v, bad in zip(values, suspect, strict=True)])
+
+    def _one_by_one(self, values: Sequence[Any]) -> tuple[list[Any], list[int]]:
         rows: list[Any] = []
         awkward: list[int] = []
         remaining = iter(values)
         while True:
             try:
-                rows.extend(map(self._decode, remaining))
-            except (msgspec.DecodeError, ValueError, RecursionError):
+                rows.extend(map(self._decoder.decode, remaining))
+            except _DECODING:
                 awkward.append(len(rows))
                 rows.append(self._blank)
             else:
                 return rows, awkward
 
     def column(self, rows: list[Any], path: str) -> list[Any]:
-        flat = list(map(attrgetter(self._attributes[path,]), rows))
+        flat = self._getters[path,](rows)
         if "." not in path:
             return flat
-        nested = list(map(attrgetter(self._attributes[tuple(path.split("."))]), rows))
+        nested = self._getters[tuple(path.split("."))](rows)
         if flat.count(None) == len(flat):
             return nested
         return [deep if own is None else own for own, deep in zip(flat, nested, strict=True)]
@@ -94,7 +119,8 @@ class _Shape:
         fields: list[Any] = []
         for name, step in names.items():
             if (route := (*at, step)) in routes:
-                self._attributes[route] = prefix + name
+                # Four times as fast as attrgetter. The names are ours, not the user's.
+                self._getters[route] = eval(f"lambda rows: [row.{prefix}{name} for row in rows]")
                 fields.append((name, Any, None))
             else:
                 inner = self._struct(routes, route, f"{prefix}{name}.")
@@ -110,27 +136,26 @@ def _shape(paths: tuple[str, ...]) -> _Shape | None:
     return _Shape(paths) if plain and not overlap else None
 
 
-def _screened(values: Sequence[Any], limits: Limits) -> Sequence[bytes]:
-    """The values, but an empty one for each with a fault that msgspec might skip over."""
-    try:
-        joined = b"".join(values)
-    except TypeError:
-        values = [value or b"" for value in values]
-        joined = b"".join(values)
-    suspects: set[int] = set()
-    if not _is_utf8(joined):
-        suspects.update(row for row, value in enumerate(values) if not _is_utf8(value))
-    lengths = np.fromiter(map(len, values), np.int64, len(values))
-    suspects.update(np.flatnonzero(lengths > limits.message_bytes).tolist())
+def _suspects(values: Joined, limits: Limits) -> Mask:
+    """The rows that are null, or have a fault that msgspec might skip over."""
+    data, lengths = values.data, np.diff(values.edges) - 1
+    suspect = values.null | (lengths > limits.message_bytes)
+    if data.max(initial=0) > 127 and not _is_utf8(data.tobytes()):
+        suspect |= [not _is_utf8(value or b"") for value in values]
     # Each level of a message that parses takes two bytes.
     if lengths.max(initial=0) > 2 * limits.nesting:
-        opens = np.flatnonzero((np.frombuffer(joined, np.uint8) | _CURLY) == _OPEN)
-        counts = np.diff(np.searchsorted(opens, np.cumsum(lengths)), prepend=0)
-        crowded = np.flatnonzero(counts > limits.nesting).tolist()
-        suspects.update(row for row in crowded if _is_deeper(values[row], limits.nesting))
-    if not suspects:
-        return values
-    return [b"" if row in suspects else value for row, value in enumerate(values)]
+        opens = np.flatnonzero((data | _CURLY) == _OPEN)
+        crowded = np.diff(np.searchsorted(opens, values.edges)) > limits.nesting
+        for row in np.flatnonzero(crowded & ~suspect).tolist():
+            suspect[row] = _is_deeper(values[row], limits.nesting)
+    return suspect
+
+
+def _are_braced(values: Joined) -> Mask:
+    """Whether each starts with "{" and ends with "}", or with that and a line feed."""
+    data, last = values.data, values.edges[1:] - 2
+    last = last - (data.take(last, mode="clip") == LINE_FEED)
+    return (data[values.edges[:-1]] == _OPEN) & (data.take(last, mode="clip") == _CLOSE)
 
 
 def _is_utf8(text: bytes) -> bool:

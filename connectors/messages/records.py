@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.events import Reason
+from .joined import Joined
 
 Headers = Sequence[tuple[str, bytes | None]]
 
@@ -26,6 +27,13 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @classmethod
+    def concatenate(cls, runs: Sequence["Records"]) -> "Records":
+        """Successive runs of one partition, with just their values."""
+        offsets = np.concatenate([run.offsets for run in runs])
+        values = Joined.concatenate([Joined.of(run.values) for run in runs])
+        return cls(runs[0].partition, offsets, values)
 
     def head(self, count: int) -> "Records":
         keys, timestamps_ms = self.keys, self.timestamps_ms

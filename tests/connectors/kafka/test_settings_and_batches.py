@@ -70,7 +70,7 @@ def test_unpacked_batches_equal_kafka_pythons_own_records(codec):
     [whole] = batches._Batches(MemoryRecords(data), wanted_from=17).next_batch()
     records = batches.unpack("topic:0", [whole.value])
     assert records.offsets.tolist() == [record.offset for record in expected]
-    assert records.values == [record.value for record in expected]
-    assert records.keys() == [record.key for record in expected]
+    assert list(records.values) == [record.value for record in expected]
+    assert list(records.keys()) == [record.key for record in expected]
     assert records.timestamps_ms() == [record.timestamp for record in expected]
     assert list(map(records.headers, range(len(records)))) == [each.headers for each in expected]
