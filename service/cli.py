@@ -1,5 +1,6 @@
 """The `daycurve` command. A new command is a file in commands/ and a name in `_COMMANDS`."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -21,6 +22,8 @@ def main(arguments: list[str] | None = None) -> None:
     # The models' matrices are small, so more BLAS threads would only spin.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports and decoding make millions of objects and next to no cycles.
+    gc.set_threshold(200_000, 20, 100)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _app(arguments[0] if arguments else "")(arguments, prog_name="daycurve")

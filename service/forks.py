@@ -1,5 +1,6 @@
 """Share work among forked copies of this process."""
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -25,6 +26,7 @@ def forked(jobs: Sequence[Callable[[], None]]) -> Iterator[None]:
         multiprocessing.get_context("fork").Process(target=_run, args=(job,)) for job in jobs
     ]
     for process in processes:
+        gc.freeze()  # Or each copy's collector would write to the pages that they share.
         process.start()
     try:
         yield

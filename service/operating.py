@@ -49,9 +49,7 @@ def operating(
             serving(database, config.service.http, clock, vitals) as url,
             delivering(database, config, clock, url),
         ):
-            # Decoding makes millions of short-lived objects and no cycles.
-            gc.freeze()
-            gc.set_threshold(200_000, 20, 100)
+            gc.freeze()  # What is loaded by now stays, so the collector need not visit it.
             yield Loop(source, engine, retention_of(config), vitals, clock), url
 
 

@@ -105,14 +105,14 @@ def concatenate(batches: Sequence[Batch]) -> Batch:
         used = np.flatnonzero(np.bincount(batch.key))
         renumbered = np.zeros(len(batch.keys), np.int64)
         renumbered[used] = [codes.setdefault(batch.keys[i], len(codes)) for i in used.tolist()]
-        keys.append(renumbered[batch.key])
+        keys.append(renumbered.take(batch.key))
 
-    def column(name: str) -> Any:
-        parts = [getattr(batch, name) for batch in batches]
+    def column(parts: list[Any]) -> Any:
         return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
 
-    time, offset, value, event_id = map(column, ("time", "offset", "value", "event_id"))
-    return Batch(time, np.concatenate(keys), list(codes), offset, value, event_id)
+    names = ("time", "offset", "value", "event_id")
+    time, offset, value, event_id = (column([getattr(b, n) for b in batches]) for n in names)
+    return Batch(time, column(keys), list(codes), offset, value, event_id)
 
 
 @dataclass(frozen=True)

@@ -123,10 +123,10 @@ class Intake:
         """The watermark that each event met."""
         met = np.full(len(batch), NEVER)
         for partition, own in rows.items():
-            if len(times := batch.time[own][plausible[own]]):
+            if len(times := _among(batch.time[own], plausible[own])):
                 self._parts[partition], marks = advance(self._parts[partition], times, self._now)
                 met[own][plausible[own]] = marks
-        return np.maximum(met, self._monitor.feed.watermark or NEVER)
+        return met.clip(self._monitor.feed.watermark or NEVER, out=met)
 
     def _skip_overlaps(self, sieve: Sieve, rows: Mapping[str, slice], *, live: bool) -> None:
         """Count once what this source shares with those before it."""
@@ -161,10 +161,10 @@ class Intake:
     def _note_span(self, partition: str, batch: Batch, watched: Mask, counted: Mask) -> None:
         part = self._parts[partition]
         if watched.any():
-            first = int(batch.time.min(where=watched, initial=part.first or -NEVER))
+            first = int(_among(batch.time, watched).min(initial=part.first or -NEVER))
             part = replace(part, first=first)
         if counted.any():
-            newest = int(batch.time.max(where=counted, initial=part.newest or NEVER))
+            newest = int(_among(batch.time, counted).max(initial=part.newest or NEVER))
             ties = Counter(part.ties if newest == part.newest else {})
             tied = np.bincount(batch.key[counted & (batch.time == newest)])
             ties.update({batch.keys[code]: int(tied[code]) for code in tied.nonzero()[0].tolist()})
@@ -239,6 +239,10 @@ def _after_loss(part: Progress, resumed: int) -> Progress:
         return part
     since, until = part.losses[-1]
     return replace(part, losses=(*part.losses[:-1], (since, min(until, resumed))), losing=False)
+
+
+def _among(times: Times, rows: Mask) -> Times:
+    return times if rows.all() else times[rows]
 
 
 def _topic(partition: str) -> str:

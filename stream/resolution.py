@@ -28,7 +28,8 @@ class StampSample(Struct, frozen=True):
         if len(self.stamps) >= _ENOUGH or not len(batch):
             return self
         walls = to_wall(batch.time, zone)
-        stamps = np.union1d(np.array(self.stamps, np.int64), walls)[:_ENOUGH]
+        ranked = np.sort(np.concatenate([np.array(self.stamps, np.int64), walls]))
+        stamps = ranked[np.append(True, ranked[1:] > ranked[:-1])][:_ENOUGH]
         key = batch.keys[int(batch.key[0])] if self.key is None else self.key
         own = np.array([name == key for name in batch.keys])[batch.key] & (walls <= stamps[-1])
         rows = Counter(self.rows) + Counter(walls[own].tolist())

@@ -121,8 +121,10 @@ class Sieve:
         self._store.create(Seen(name, event_id, time) for event_id, time in pairs)
 
     def counts(self) -> Counter[str]:
-        counts = {reason.value: int(events.sum()) for reason, events in self.aside.items()}
-        return Counter({"used": int(self.kept.sum()), **counts})
+        counts = {"used": self.kept} | {
+            reason.value: events for reason, events in self.aside.items()
+        }
+        return Counter({name: int(np.count_nonzero(events)) for name, events in counts.items()})
 
     def rejects(self, partition: str, rows: slice, most: int | None) -> Iterator[Reject]:
         """Those of a partition's events that someone may want back, as they were read."""

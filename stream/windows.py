@@ -60,9 +60,8 @@ def tally(
             slice(None) if whole else np.flatnonzero((window >= low) & (window < low + len(some)))
         )
         value = None if batch.value is None else batch.value[rows]
-        events = Located(
-            window[rows] - low, places.start[rows], places.stop[rows], batch.time[rows], value
-        )
+        own = window if whole else window[rows] - low
+        events = Located(own, places.start[rows], places.stop[rows], batch.time[rows], value)
         periods = some // keys + first
         names = zip([batch.keys[int(code)] for code in some % keys], periods.tolist(), strict=True)
         yield dict(zip(names, aggregate.tally(events, periods), strict=True))
@@ -214,4 +213,4 @@ def _renumber(codes: Times) -> tuple[Times, Times]:
     if codes.max() > 8 * len(codes):
         return np.unique(codes, return_inverse=True)
     present = np.bincount(codes) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+    return np.flatnonzero(present), codes if present.all() else (np.cumsum(present) - 1).take(codes)

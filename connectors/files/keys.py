@@ -36,7 +36,7 @@ class KeyTable:
             self.hash = np.append(self.hash, np.frombuffer(b"".join(digests), np.uint64))
             number = np.full(len(new), self.number(monitor), np.int32)
             self.monitor = np.append(self.monitor, number)
-        return np.array(codes, np.int32)[at]
+        return np.array(codes, np.int32).take(at)
 
     def number(self, monitor: str) -> int:
         return list(self._monitors).index(monitor) if monitor in self._monitors else -1

@@ -69,7 +69,7 @@ class Part:
 
     def identities(self, events: Events) -> NDArray[np.uint64]:
         """A hash of what each event says."""
-        hashes = mix(self.keys.hash[events["key"]] + events["time"].view(np.uint64))
+        hashes = mix(self.keys.hash.take(events["key"]) + events["time"].view(np.uint64))
         for name in (events.dtype.names or ())[3:]:
             hashes = mix(hashes + events[name].view(np.uint64))
         return hashes
@@ -82,9 +82,10 @@ class Part:
     def _write(self) -> None:
         if not self._pending:
             return
-        events, self._pending = spool.in_time_order(joined(self._pending)), []
+        events, self._pending = joined(self._pending), []
         self.runs.append(self._store.write(events))
-        time = np.ascontiguousarray(events["time"])
+        time = events["time"].copy()
+        time = time if (time[1:] >= time[:-1]).all() else np.sort(time)
         days = np.arange(time[0] // DAY, time[-1] // DAY + 2)
         counts = np.diff(np.searchsorted(time, days * DAY))
         self.days.update(

@@ -149,14 +149,11 @@ class FileSource:
             events = events.take(
                 np.flatnonzero(keys.monitor[events["key"]] == keys.number(monitor))
             )
-        codes = events["key"].astype(np.intp)
-        present = np.zeros(len(keys.names), bool)
-        present[codes] = True
         return Batch(
             events["time"].copy(),
-            (np.cumsum(present, dtype=np.int32) - 1)[codes],
-            [keys.names[code] for code in np.flatnonzero(present).tolist()],
-            events["line"].copy(),
+            events["key"].astype(np.intp),
+            keys.names,
+            events["line"],
             events["value"].copy() if fields.value else None,
             events["id"].copy() if fields.event_id else None,
         )

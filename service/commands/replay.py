@@ -14,14 +14,18 @@ if TYPE_CHECKING:
 def replay(config: Config, files: Files, report: ReportFile = None) -> None:
     """Learn from files of past events, and report what would have alerted."""
     from ...connectors.files.source import FileSource
-    from ...connectors.store import Database
-    from ..forks import usable_cores
+    from ..preloading import preloading
     from ..progress import Stages
-    from ..replaying import Meter, replay_into
 
     with Stages() as stages:
         reading = partial(stages.show, "Reading")
-        source = FileSource(files, config.fields(), config.service.files, reading)
+        with preloading("sqlalchemy.dialects.sqlite", "scipy.interpolate", "scipy.ndimage"):
+            source = FileSource(files, config.fields(), config.service.files, reading)
+
+        from ...connectors.store import Database
+        from ..forks import usable_cores
+        from ..replaying import Meter, replay_into
+
         with Database(config.service.state, create=True) as database, database.consuming():
             meter = Meter(database, list(config.monitors))
             replay_into(
