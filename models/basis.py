@@ -87,9 +87,12 @@ def fourier(bins: int, size: int = DEFAULT_SIZE) -> Basis:
     return Basis(np.where(order % 2, np.sin(angles), np.cos(angles)))
 
 
+@lru_cache(maxsize=32)
 def midpoints(bins: int) -> Array:
-    """(bins,) the middle of each bin, with the period as [0, 1]."""
-    return (np.arange(bins) + 0.5) / bins
+    """(bins,) the middle of each bin, with the period as [0, 1]. Shared, and so read-only."""
+    middles = (np.arange(bins) + 0.5) / bins
+    middles.flags.writeable = False
+    return middles
 
 
 def bridge_gaps(values: Array) -> Array:

@@ -50,6 +50,8 @@ def _ranks(curves: ArrayLike, reference: ArrayLike | None) -> tuple[Array, Array
     sample = x if reference is None else np.asarray(reference, dtype=float)
     if sample.ndim != 2 or x.shape[-1:] != sample.shape[1:]:
         raise ValueError(f"cannot rank curves of shape {x.shape} among {sample.shape}")
+    if reference is None and (below := _ranks_if_distinct(x)) is not None:
+        return below, len(x) - 1 - below, np.array(len(x), float)
     below, above = np.zeros(x.shape), np.zeros(x.shape)
     # In blocks, so that memory stays near that of the input and a count fits in a byte.
     block = min(255, max(1, 2**22 // max(x.size, 1)))
@@ -60,6 +62,20 @@ def _ranks(curves: ArrayLike, reference: ArrayLike | None) -> tuple[Array, Array
     return below, above, np.where(np.isnan(x), 0.0, (~np.isnan(sample)).sum(axis=0))
 
 
+def _ranks_if_distinct(sample: Array) -> Array | None:
+    """With no tie and no NaN, sorting is quicker than comparing all pairs."""
+    order, points = sample.argsort(axis=0), np.arange(sample.shape[1])
+    ranked = sample[order, points]
+    if len(sample) < 2 or not (ranked[1:] > ranked[:-1]).all():
+        return None
+    below = np.empty(sample.shape)
+    below[order, points] = np.arange(len(sample))[:, None]
+    return below
+
+
 def _integrate(pointwise: Array) -> Array:
-    known = (~np.isnan(pointwise)).sum(axis=-1)
-    return np.nansum(pointwise, axis=-1) / np.where(known > 0, known, np.nan)
+    known = ~np.isnan(pointwise)
+    if known.all() and known.size:
+        return pointwise.sum(axis=-1) / pointwise.shape[-1]
+    count = known.sum(axis=-1)
+    return np.where(known, pointwise, 0).sum(axis=-1) / np.where(count > 0, count, np.nan)

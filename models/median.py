@@ -59,6 +59,7 @@ class MovingMedian:
 
 def _is_deepest(sample: Array, ties: Ties) -> np.ndarray:
     depths = fraiman_muniz(sample, ties=ties)
-    if np.isnan(depths).all():
+    most = np.fmax.reduce(depths, initial=-np.inf)
+    if most < 0:
         raise ValueError("a median needs at least one curve with a value")
-    return depths >= np.nanmax(depths) - 1e-12
+    return depths >= most - 1e-12

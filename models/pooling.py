@@ -23,7 +23,7 @@ def pool(values: Array, parts: int) -> Array:
     if parts > bins:
         # Spans that start and end in one bin hold no whole bin, whatever reduceat says.
         totals[..., :-1] *= first[1:] > first[:-1]
-    moved = before * values[..., first]
+    moved = before * values.take(first, axis=-1)
     totals -= moved
     totals[..., :-1] += moved[..., 1:]
     return totals

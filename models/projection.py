@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .basis import midpoints
-from .curves import Array, CurveSpec
+from .curves import Array, CurveSpec, or_zero
 from .intervals import ErrorHistory, error_quantiles, provisional_margins
 from .pooling import pool
 
@@ -48,7 +48,7 @@ class Departure:
     def correction(self, expected: Array, observed: Array) -> Array:
         """(bins,) what to add to `expected`, given `observed` (bins,), NaN where still unknown."""
         seen = ~np.isnan(expected + observed)
-        size = _size(np.nan_to_num(expected), ~np.isnan(expected), self.spec)
+        size = _size(or_zero(expected), ~np.isnan(expected), self.spec)
         errors = pool(np.where(seen, observed - expected, 0.0), self._blocks)
         relative = self._infer(errors, pool(size * seen, self._blocks))
         return size * np.interp(midpoints(len(size)), midpoints(self._blocks), relative)
@@ -67,7 +67,7 @@ class Departure:
         spread = self._spread(unknown)
         if not (spread > 0).any():
             return provisional_margins(np.array([np.nansum(expected * ahead)]), self.spec)[:, 0]
-        today = pool(_size(np.nan_to_num(expected), ahead, self.spec) * ahead, self._blocks)
+        today = pool(_size(or_zero(expected), ahead, self.spec) * ahead, self._blocks)
         scores = missed[spread > 0] / spread[spread > 0]
         return error_quantiles(scores[None], self._history.tail)[:, 0] * self._spread(today)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..curves import Array, Curve, CurveSpec, Day
+from ..curves import Array, Curve, CurveSpec, Day, or_zero
 from .scales import Mask, cumulative, trailing
 
 _MEMORY = 0.75
@@ -41,8 +41,8 @@ class Activity:
     def arrivals(self, curve: Curve) -> Array:
         """(bins,) the events seen."""
         if self.counts:
-            return np.abs(np.nan_to_num(curve.values, posinf=0, neginf=0)) / self.unit
-        return np.nan_to_num(curve.events)
+            return np.abs(or_zero(curve.values)) / self.unit
+        return or_zero(curve.events)
 
     def watched(self, curve: Curve) -> Array:
         """(bins,) the exposure in which an event would have been seen.
@@ -87,9 +87,11 @@ class Activity:
         return trailing(values, max(self.spec.bins // 96, 1))
 
     def _learn_unit(self, curve: Curve, trusted: Mask) -> None:
+        if self.spec.measure == "count":
+            return
         known = trusted & np.isfinite(curve.values)
         values, events = curve.values[known], np.nansum(curve.events[known])
-        if self.spec.measure == "count" or not values.any():
+        if not values.any():
             return
         if not self.spec.additive:
             unit = np.abs(values).mean()
@@ -110,7 +112,7 @@ def pace(arrivals: Array, expected: Array, width: int) -> Array:
     On a slow day a lull means less.
     """
     seen, due = (trailing(events, width) + _PACE_PRIOR_EVENTS for events in (arrivals, expected))
-    return np.append(1.0, np.minimum(seen / due, 1))
+    return np.concatenate([[1.0], np.minimum(seen / due, 1)])
 
 
 def holiday_pace(arrivals: Array, expected: Array, opening: float) -> Array:
@@ -121,4 +123,4 @@ def holiday_pace(arrivals: Array, expected: Array, opening: float) -> Array:
 
 def lull_starts(arrivals: Array) -> np.ndarray:
     """(bins + 1,) at each edge, the edge since which nothing has arrived."""
-    return np.maximum.accumulate(np.append(0, np.arange(1, len(arrivals) + 1) * (arrivals > 0)))
+    return np.maximum.accumulate(np.arange(len(arrivals) + 1) * np.concatenate([[0], arrivals > 0]))

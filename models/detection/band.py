@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..curves import Array, Day, Forecast
+from ..curves import Array, Day, Forecast, or_zero
 from ..verdicts import Envelope
 from .activity import Activity
 from .calibration import SILENCE, Limits
@@ -21,7 +21,7 @@ _LEAST_FENCE = 0.5
 def expect(activity: Activity, day: Day, forecast: Forecast) -> tuple[Expectation, Array]:
     """The forecast as the band weighs it, and the (bins,) events that go with it."""
     spec = activity.spec
-    values = np.nan_to_num(forecast.expected)
+    values = or_zero(forecast.expected)
     events = activity.expected(day, values)
     presence = noise = (day.exposure > 0).astype(float)
     if spec.measure == "mean":

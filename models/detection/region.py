@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..curves import Array, CurveSpec
+from ..curves import Array, CurveSpec, or_zero
 from ..depth import fraiman_muniz, modified_band_depth
 from .scales import scales_of
 
@@ -100,7 +100,7 @@ class ErrorCurves:
     def _rank(self, curves: Floats) -> Array:
         """(days,) depth among the latest days."""
         latest = (self.count - 1 - np.arange(min(len(curves), _REFERENCE_DAYS))) % _DAYS
-        return np.nan_to_num(DEPTHS[self.depth](curves, curves[latest]))
+        return or_zero(DEPTHS[self.depth](curves, curves[latest]))
 
     def _first_guess(self, squares: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         """Half the typical day's variance to each cause."""
@@ -131,7 +131,8 @@ class ErrorCurves:
         """(season, widths, probes) the time of day's factor times the weekday's, shrunk to 1."""
         season, probes = self.spec.season, squares.shape[2]
         member = self.weekdays[: len(squares)] == np.arange(season)[:, None]
-        totals, days = (np.tensordot(member, x, 1) for x in (squares * weights, weights))
+        by_day = np.array([squares * weights, weights]).reshape(2, len(squares), -1)
+        totals, days = (member @ by_day).reshape(2, season, -1, probes)
         time = _shrunk(totals.sum(axis=0), days.sum(axis=0), _kernel(probes, 1.0), _PRIOR_DAYS)
         if season == 1:
             return time[None]

@@ -36,11 +36,12 @@ class Scales(Shared):
         """The scale at which a day's shape is read."""
         self.judged: Mask = self.edges >= self.first_edge(self.widths[:, None])
         """(widths, looks)"""
+        self._probed_edges, self._probed_starts = (
+            self.edges[self.probes],
+            self.starts[:, self.probes],
+        )
         self._spread = np.array(
-            [
-                np.interp(self.edges, self.edges[self.probes], row)
-                for row in np.eye(len(self.probes))
-            ]
+            [np.interp(self.edges, self._probed_edges, row) for row in np.eye(len(self.probes))]
         )
 
     def nearest(self, width: float) -> int:
@@ -58,7 +59,7 @@ class Scales(Shared):
     def probed_sums(self, values: NDArray) -> Array:
         """(widths, probes) totals of (bins,) values."""
         running = cumulative(values)
-        return running[self.edges[self.probes]] - running[self.starts[:, self.probes]]
+        return running[self._probed_edges] - running[self._probed_starts]
 
     def between_probes(self, values: Array) -> Array:
         """(widths, looks) from (widths, probes), by straight lines."""

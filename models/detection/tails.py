@@ -1,6 +1,7 @@
 """Peaks over a threshold (Pickands 1975), for samples that are short and not quite clean."""
 
 from dataclasses import dataclass
+from math import expm1
 
 import numpy as np
 
@@ -44,11 +45,11 @@ class Tail:
         knee = (days * start + _KNEE_PRIOR_DAYS * prior.knee) / (days + _KNEE_PRIOR_DAYS)
         knee = np.maximum(knee, floor)
         excess = raw = np.maximum(sample - np.where(np.isinf(floor), start, knee), 0)
-        slope = prior.slope
+        slope, each_day = prior.slope, np.ones(days)
         for _ in range(3):
             # The divisor gives back what the cut takes from an exponential's mean.
-            excess = np.minimum(raw, _CUT * slope) / -np.expm1(-_CUT)
-            slope = (excess.sum(axis=0) + prior.weight * prior.slope) / weight
+            excess = np.minimum(raw, _CUT * slope) / -expm1(-_CUT)
+            slope = (each_day @ excess + prior.weight * prior.slope) / weight
         slope = np.where(np.isinf(floor), slope, np.maximum(slope, prior.slope))
         return cls(knee, slope, (top + 1) / (days + 1), weight, excess)
 

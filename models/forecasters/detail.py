@@ -48,17 +48,17 @@ class Detail:
         if self._bins == self._blocks:
             return blocks
         curve = self._template(shares)
-        ramp = _ramp(self._blocks, self._bins)
         if not sized:
             for _ in range(2):
-                curve = curve + (blocks - means(curve, self._blocks)) @ ramp
+                curve = curve + _connect(blocks - means(curve, self._blocks), self._bins)
             return curve + hold(blocks - means(curve, self._blocks), self._bins)
         curve = curve.clip(0) + (1e-3 * np.abs(curve).mean() or 1.0)
         size = np.abs(blocks)
         slack = 0.01 * size.mean() or 1.0
         for _ in range(2):
             # In logarithms, so that a large ratio in a near-empty block spares its neighbours.
-            curve = curve * np.exp(np.log((size + slack) / means(curve, self._blocks)) @ ramp)
+            ratios = np.log((size + slack) / means(curve, self._blocks))
+            curve = curve * np.exp(_connect(ratios, self._bins))
         return curve * hold(blocks / means(curve, self._blocks), self._bins)
 
     def _template(self, shares: Array) -> Array:
@@ -68,7 +68,7 @@ class Detail:
         ramp = _ramp(self._blocks, self._bins)
         mixture = (mixture.reshape(-1, self._blocks) @ ramp).reshape(self._means.shape)
         a, b = np.einsum("hwb,hwb->hb", mixture, self._means).astype(float)
-        part = (first / (first + second)) @ ramp
+        part = _connect(first / (first + second), self._bins)
         mean = part * a + (1 - part) * b
         # With one half all but empty there is no telling noise from detail: call it all noise.
         noise = np.where(
@@ -85,6 +85,11 @@ def means(values: Array, blocks: int) -> Array:
 def hold(blocks: Array, bins: int) -> Array:
     """(bins,) steps at the values `blocks`; a bin across an edge has some of both."""
     return blocks @ _steps(len(blocks), bins)
+
+
+def _connect(blocks: Array, bins: int) -> Array:
+    """(bins,) straight lines between the blocks' middles."""
+    return np.interp(midpoints(bins), midpoints(len(blocks)), blocks)
 
 
 def _denoise(pair: Array, block_width: int) -> Array:
@@ -109,6 +114,5 @@ def _steps(blocks: int, bins: int) -> Array:
 
 @lru_cache(maxsize=32)
 def _ramp(blocks: int, bins: int) -> np.ndarray:
-    """(blocks, bins) `values @ ramp` draws straight lines between the blocks' middles."""
-    rows = [np.interp(midpoints(bins), midpoints(blocks), row) for row in np.eye(blocks)]
-    return np.array(rows, np.float32)
+    """(blocks, bins) `values @ ramp` connects many rows at once."""
+    return np.array([_connect(row, bins) for row in np.eye(blocks)], np.float32)

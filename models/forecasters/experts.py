@@ -129,13 +129,13 @@ class Panel:
 
     def _yesterday(self) -> list[Array]:
         """What the last day's error carries over. Of an odd day, at first, only the night after."""
-        errors, sizes, times = self._errors[-1], self._sizes[-1], 24 * midpoints(self._blocks)
+        errors, sizes = self._errors[-1], self._sizes[-1]
         ordinary = errors * self._fit.days.trust[-1]
-        late, evening = np.exp((times - 24) / 1.5), np.exp((times - 24) / 5)
+        late, evening = (_fading(self._blocks, hours)[::-1] for hours in (1.5, 5))
         whole = errors.sum() / sizes.sum()
         carried = (
-            (late @ errors / (late @ sizes), np.exp(-times / 2.5)),
-            (late @ ordinary / (late @ sizes), np.exp(-times / 12)),
+            (late @ errors / (late @ sizes), _fading(self._blocks, 2.5)),
+            (late @ ordinary / (late @ sizes), _fading(self._blocks, 12)),
             (evening @ ordinary / (evening @ sizes), 1.0),
             (min(evening @ (errors - ordinary) / (evening @ sizes), _MOST_RISE), 1.0),
             (min(whole, 0.0), 1.0),
@@ -159,6 +159,12 @@ class Panel:
         near = np.exp(-distance / bandwidth)
         scale = np.sqrt(self._size * fit.floor)
         return [scale * (cosines @ linear), scale * (cosines @ (near @ after)) / near.sum()]
+
+
+@cache
+def _fading(blocks: int, hours: float) -> Array:
+    """(blocks,) weights that fall from midnight on, by a factor of e in so many hours."""
+    return np.exp(-24 * midpoints(blocks) / hours)
 
 
 @cache

@@ -82,7 +82,7 @@ class RecentDays:
         The third of a kind is no accident: this is how a lasting change gets in.
         """
         rows = np.arange(len(z))
-        padded = np.vstack([z, np.zeros(z.shape[1])])
+        padded = np.concatenate([z, np.zeros((1, z.shape[1]))])
         week = np.append(np.where(self.weeks_before > 0, rows - self.weeks_before, -1).clip(-1), -1)
         sign, shared = np.sign(z), 0.0
         for first, second in ((rows - 1, (rows - 2).clip(-1)), (week[:-1], week[week[:-1]])):
@@ -149,8 +149,8 @@ class Fit:
 
     def _levels(self, usual: Array) -> Array:
         count = len(usual)
-        totals = np.einsum("dt,kdt->dk", self.trust, np.abs([self.values, usual]))
-        observed, expected = (_level_kernel()[:count, :count] @ totals + self.floor * _UNPROVEN).T
+        totals = np.vecdot(self.trust, np.abs([self.values, usual]))
+        observed, expected = totals @ _level_kernel()[:count, :count] + self.floor * _UNPROVEN
         levels = observed / expected
         return levels / levels[-1]
 
