@@ -115,7 +115,7 @@ class Simulator:
             np.array(waves) @ np.vstack([np.sin(angles), np.cos(angles)])
         )
 
-    def _random(self, *stream: int) -> np.random.Generator:
+    def _random(self, *stream: int) -> "np.random.Generator":
         return np.random.default_rng([self._seed, len(stream), *stream])
 
 

@@ -79,13 +79,13 @@ class Totals:
         if np.array_equal(events.start, events.stop):
             # Only months differ in length, and one divisor is several times as fast as many.
             length = lengths[0] if lengths.min() == lengths.max() else lengths[events.window]
-            cell = events.window * bins + events.start * bins // length
-            sums = [np.bincount(cell, minlength=size).astype(np.float64)]
-            if events.value is not None:
-                sums.append(np.bincount(cell, events.value, size).astype(np.float64, copy=False))
+            # Bin by bin, not window by window: events of one moment then land side by side.
+            cell = events.start * bins // length * len(periods) + events.window
+            weights = [None] if events.value is None else [None, events.value]
+            sums = [np.bincount(cell, each, size).reshape(bins, -1).T for each in weights]
         else:
-            sums = _spread(events, lengths, bins)
-        return list(np.stack([row.reshape(-1, bins) for row in sums], axis=1))
+            sums = [row.reshape(-1, bins) for row in _spread(events, lengths, bins)]
+        return list(np.stack(sums, axis=1, out=np.empty((len(periods), len(sums), bins))))
 
     def merge(self, cells: Array, later: Array) -> Array:
         return cells + later
