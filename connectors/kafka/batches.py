@@ -131,14 +131,14 @@ class _Fields:
         self.at = at
 
     def varint(self) -> Integers:
-        number = np.zeros(len(self.at), np.int64)
-        going = np.ones(len(self.at), np.bool_)
-        for shift in range(0, 64, 7):
-            byte = self._bytes.take(self.at, mode="clip") * going
-            number |= (byte & 127).astype(np.int64) << shift
-            self.at = self.at + going
+        byte = self._bytes.take(self.at, mode="clip")
+        number, self.at = (byte & 127).astype(np.int64), self.at + 1
+        for shift in range(7, 64, 7):
             if not (going := byte > 127).any():
                 break
+            byte = self._bytes.take(self.at, mode="clip") * going
+            number |= (byte & 127).astype(np.int64) << shift
+            self.at += going
         return (number >> 1) ^ -(number & 1)
 
     def span(self) -> tuple[Integers, Integers]:

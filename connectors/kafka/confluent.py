@@ -34,7 +34,7 @@ from .settings import KafkaSettings
 from .tls import load_context
 
 _POLL_RECORDS = 5000
-_POLL_BYTES = 2 * 2**20
+_POLL_BYTES = 4 * 2**20
 _REFUSALS = {
     KafkaError._AUTHENTICATION,
     KafkaError.SASL_AUTHENTICATION_FAILED,
@@ -130,6 +130,7 @@ class _Consumer(_Client):
             "topic.metadata.refresh.interval.ms": 10_000,
             # By default a full queue stops fetching for a second, in which we would drain it.
             "fetch.queue.backoff.ms": 10,
+            "queued.min.messages": 30_000,
         }
         if options.get("group.protocol") != "consumer":
             defaults |= {"session.timeout.ms": SESSION_MS, "heartbeat.interval.ms": HEARTBEAT_MS}
