@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import DAY, Reason, Reject
+from ...stream.events import DAY, Reason, Reject, Times
 from . import spool
 from .keys import KeyTable
 from .spool import Events, Run, Spool, joined
@@ -42,7 +42,8 @@ class Part:
             return
         time = np.ascontiguousarray(events["time"])
         self._rises += np.count_nonzero(time[1:] > time[:-1])
-        self._falls += np.count_nonzero(time[1:] < time[:-1])
+        self._falls += (falls := np.count_nonzero(time[1:] < time[:-1]))
+        self.days.update(_by_day(np.sort(time) if falls else time))
         self.fingerprint += int(self.identities(events).sum())
         self._pending.append(events)
         if sum(map(len, self._pending)) >= spool.RUN_EVENTS:
@@ -82,15 +83,14 @@ class Part:
     def _write(self) -> None:
         if not self._pending:
             return
-        events, self._pending = joined(self._pending), []
-        self.runs.append(self._store.write(events))
-        time = events["time"].copy()
-        time = time if (time[1:] >= time[:-1]).all() else np.sort(time)
-        days = np.arange(time[0] // DAY, time[-1] // DAY + 2)
-        counts = np.diff(np.searchsorted(time, days * DAY))
-        self.days.update(
-            dict(zip(days[:-1][counts > 0].tolist(), counts[counts > 0].tolist(), strict=True))
-        )
+        self.runs.append(self._store.write(joined(self._pending)))
+        self._pending = []
+
+
+def _by_day(rising: Times) -> dict[int, int]:
+    days = np.arange(rising[0] // DAY, rising[-1] // DAY + 2)
+    counts = np.diff(np.searchsorted(rising, days * DAY))
+    return dict(zip(days[:-1][counts > 0].tolist(), counts[counts > 0].tolist(), strict=True))
 
 
 def mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -1,6 +1,7 @@
 """What every format of file is read as: named columns, a block of rows at a time."""
 
 import json
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from ...stream.events import Reject
 from ..arrays import Column, from_texts
 
+_BLOCKS_AHEAD = 3
 SAMPLE_ROWS = 1000
 BLOCK_ROWS = 100_000
 NOT_A_SCALAR = "\0"
@@ -56,11 +58,11 @@ NO_ROWS = Rows({}, np.empty(0, np.int64))
 
 
 def read_ahead(blocks: Iterator[Rows]) -> Iterator[Rows]:
-    """Have a second core split the next block while this one is parsed; Arrow frees the GIL."""
+    """Have a second core split the next blocks while this one is parsed; Arrow frees the GIL."""
     with ThreadPoolExecutor(1) as worker:
-        coming = worker.submit(next, blocks, None)
-        while (rows := coming.result()) is not None:
-            coming = worker.submit(next, blocks, None)
+        coming = deque(worker.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
+        while (rows := coming.popleft().result()) is not None:
+            coming.append(worker.submit(next, blocks, None))
             yield rows
 
 
