@@ -90,7 +90,7 @@ class Joined(Sequence[bytes | None]):
         """A value, or a run of them."""
         at = range(len(self))[rows]
         if isinstance(at, range):
-            edges = self.edges[at.start : at.stop + 1]
+            edges = self.edges[at.start : at.start + len(at) + 1]
             return Joined(self.data[edges[0] : edges[-1]], edges - edges[0], self.null[rows])
         return None if self.null[at] else bytes(self.data[self.edges[at] : self.edges[at + 1] - 1])
 

@@ -18,6 +18,12 @@ def test_fraiman_muniz_follows_its_definition_under_both_conventions():
     np.testing.assert_allclose(textbook, (1 - abs(0.5 - right)).mean(axis=1))
 
 
+@pytest.mark.parametrize("depth", [fraiman_muniz, modified_band_depth])
+def test_curves_without_ties_rank_among_themselves_as_against_a_reference(depth):
+    curves = np.random.default_rng(2).normal(size=(15, 20))
+    np.testing.assert_array_equal(depth(curves), depth(curves, curves))
+
+
 def test_a_value_that_all_share_is_central():
     assert (fraiman_muniz(np.zeros((5, 3))) == 1).all()
 

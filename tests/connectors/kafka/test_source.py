@@ -239,6 +239,24 @@ def test_confluents_incremental_rebalances_lose_and_repeat_nothing(broker, optio
 
 
 @each_client
+def test_values_keep_their_offsets_in_a_backlog_of_many_polls(broker, client):
+    topic, sender = broker.create_topic(partitions=2), producer(broker)
+    odd = {1999: None, 2000: b"", 2001: b"{\n", 11_998: None}
+    for n in range(12_000):
+        padded = event(n)[:-1] + b', "pad": "%s"}%s' % (b"x" * (n % 900), b"\n" * (n % 7 == 0))
+        sender.produce(topic, odd.get(n, padded), partition=n % 2)
+    assert sender.flush(30) == 0
+    with Reader(kafka_settings(broker, client, topic)) as reader:
+        assert reader.drain(12_000 - len(odd)) == [n for n in range(12_000) if n not in odd]
+    for chunk in (chunk for chunk in reader.store.chunks if chunk.readings):
+        batch = chunk.readings["m"].batch
+        assert (2 * batch.offset + int(chunk.partition[-1]) == batch.value).all()
+    rejects = {2 * each.offset + int(each.partition[-1]): each for each in reader.store.rejects}
+    assert {n: each.payload for n, each in rejects.items()} == {n: v or b"" for n, v in odd.items()}
+    assert rejects[1999].reason == Reason.TOMBSTONE
+
+
+@each_client
 def test_record_keys_timestamps_tombstones_and_large_records(broker, client):
     topic, sender = broker.create_topic(), producer(broker)
     padded = b'{"n": 2, "pad": "%s"}' % (b"x" * 20_000)

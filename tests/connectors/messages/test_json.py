@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from daycurve.connectors.messages.joined import STRIDE
 from daycurve.connectors.messages.settings import Limits
 from daycurve.stream.events import Fields, Reason
 
@@ -208,3 +209,49 @@ def test_damaged_messages_never_raise_and_are_read_the_same_in_any_batching(deco
     for run in runs[:100]:
         reading = decode(run, Fields(key=("@key",), event_id="shop"))
         assert len(reading.batch) + len(reading.rejects) == len(run)
+
+
+WHOLE = json.dumps(GOOD).encode()
+
+
+@pytest.mark.parametrize(
+    "halves",
+    [
+        (WHOLE[:-1] + b', "card":', b'{"n": 1}}'),
+        (WHOLE[:-1] + b', "cards": [{}', b"{}]}"),
+        (WHOLE[:-1] + b', "cards": [{}', b",{}]}"),
+        (WHOLE[:-1] + b', "note": "}', b'{"}'),
+        (WHOLE[:-1] + b', "cards": [{},\n', b"{}]}"),
+        (WHOLE[:-1], b"}"),
+    ],
+)
+@pytest.mark.parametrize("between", [b"", b"\n"])
+def test_two_halves_make_no_event_even_beside_two_events_in_one_message(decode, halves, between):
+    reading = decode([WHOLE, *halves, WHOLE + between + WHOLE, WHOLE], SUM)
+    assert outcomes(reading) == [(NOON, "a", 2.5), *[Reason.MALFORMED] * 3, (NOON, "a", 2.5)]
+
+
+@pytest.mark.parametrize(
+    ("odd", "outcome"),
+    [
+        (GOOD | {"shop": "zürich"}, (NOON, "zürich", 2.5)),
+        (GOOD | {"shop": 7}, (NOON, "7", 2.5)),
+        (GOOD | {"shop": "a\n"}, (NOON, "a", 2.5)),
+        (GOOD | {"shop": "a\nb"}, Reason.BAD_KEY),
+        (GOOD | {"shop": "\ud800"}, Reason.BAD_KEY),
+        (GOOD | {"shop": ""}, Reason.NO_KEY),
+        (GOOD | {"ts": "noon"}, Reason.BAD_TIME),
+        (GOOD | {"ts": NOON}, (NOON, "a", 2.5)),
+        (GOOD | {"amount": "4.5"}, (NOON, "a", 4.5)),
+        (WHOLE + b"\n", (NOON, "a", 2.5)),
+        (json.dumps(GOOD, indent=1).encode(), (NOON, "a", 2.5)),
+        (b"", Reason.MALFORMED),
+        (None, Reason.TOMBSTONE),
+    ],
+)
+@pytest.mark.parametrize("row", [0, STRIDE - 1, STRIDE, 2 * STRIDE])
+def test_one_odd_message_in_a_long_run_changes_only_its_own_row(decode, odd, outcome, row):
+    messages = [GOOD | {"shop": f"shop-{n}", "amount": n} for n in range(2 * STRIDE + 1)]
+    expected = [(NOON, f"shop-{n}", n) for n in range(len(messages))]
+    messages[row], expected[row] = odd, outcome
+    assert outcomes(decode(messages, SUM)) == expected
