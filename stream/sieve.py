@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .events import Batch, Reason, Reject, Times
 from .monitor import Monitor
-from .records import Seen, Series
+from .records import Series
 from .store import Transaction
 from .watermarks import NEVER
 
@@ -112,13 +112,10 @@ class Sieve:
             return
         rows = np.flatnonzero(self.kept & (ids != 0))
         distinct, first = np.unique(ids[rows], return_index=True)
-        seen = self._store.distinct(Seen, "event_id", monitor=name, event_id=distinct.tolist())
-        fresh = rows[first[~np.isin(distinct, seen)]]
+        seen = self._store.remember(name, distinct.tolist(), self.batch.time[rows[first]].tolist())
         repeated = ids != 0
-        repeated[fresh] = False
+        repeated[rows[first[~np.isin(distinct, seen)]]] = False
         self.set_aside(Reason.DUPLICATE, repeated)
-        pairs = zip(ids[fresh].tolist(), self.batch.time[fresh].tolist(), strict=True)
-        self._store.create(Seen(name, event_id, time) for event_id, time in pairs)
 
     def counts(self) -> Counter[str]:
         counts = {"used": self.kept} | {

@@ -82,6 +82,10 @@ class Transaction(Protocol):
         """Insert, leaving alone those that exist."""
         ...
 
+    def remember(self, monitor: str, ids: Sequence[int], times: Sequence[int]) -> list[int]:
+        """Create a `Seen` for each of these distinct ids, and return those that had one."""
+        ...
+
     def delete(self, kind: type[Stored], /, **where: Any) -> None: ...
 
 

@@ -6,7 +6,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("throughput", "replay", "closing", "keys", "latency", "replicas")
+NAMES = ("throughput", "replay", "closing", "keys", "latency", "replicas", "ids")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")

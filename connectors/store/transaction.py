@@ -2,7 +2,7 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 from ...stream.alerts import Incident
 from ...stream.records import Record, Series, Standing
 from ...stream.store import Between, KeyOrder, KeyQuery, KeyStatus, Ranked, Stored, Where
-from . import ranking
+from . import ranking, seen
 from .schema import TABLES
 
 _LIST_AT_ONCE = 10_000
@@ -72,6 +72,9 @@ class SqlTransaction:
 
     def create(self, records: Iterable[Record | Incident]) -> None:
         self._insert(records, replace=False)
+
+    def remember(self, monitor: str, ids: Sequence[int], times: Sequence[int]) -> list[int]:
+        return seen.remember(self._connection, monitor, ids, times)
 
     def delete(self, kind: type[Stored], /, **where: Any) -> None:
         self._run(_delete(kind), kind, where)

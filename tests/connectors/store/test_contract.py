@@ -92,6 +92,17 @@ def test_conditions_match_values_lists_spans_and_none(database):
         assert keys() == "abd"
 
 
+def test_remembering_ids_tells_which_were_known_and_keeps_their_first_times(database):
+    least, most = -(2**63), 2**63 - 1
+    with database.write() as store:
+        assert store.remember("m\0", [], []) == []
+        assert store.remember("m\0", [least, 5, most], [1, 2, 3]) == []
+        assert store.remember("other", [5], [4]) == []
+        assert sorted(store.remember("m\0", [least, most - 1, most], [7, 8, 9])) == [least, most]
+        stored = [(row.event_id, row.time) for row in store.load(Seen, monitor="m\0")]
+    assert stored == [(least, 1), (5, 2), (most - 1, 8), (most, 3)]
+
+
 def test_a_list_longer_than_one_statement_takes_is_matched_whole(database):
     ids = list(range(70_000))
     with database.write() as store:
