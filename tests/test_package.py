@@ -1,12 +1,14 @@
 """The layers, and what an installed daycurve holds."""
 
 import ast
+import doctest
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
 import zipfile
+from importlib import import_module
 from importlib.util import resolve_name
 
 import pytest
@@ -44,6 +46,22 @@ def test_a_layer_imports_only_those_below_it(layer):
     }
     assert found
     assert {(file, name) for file, name in found if name.startswith(above)} == set()
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        p
+        for layer in LAYERS
+        for p in sources(layer)
+        if p.suffix == ".py" and ">>> " in p.read_text()
+    ],
+    ids=lambda path: path.name,
+)
+def test_the_examples_in_docstrings_hold(path):
+    module = import_module(".".join(["daycurve", *path.relative_to(ROOT).with_suffix("").parts]))
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
 
 
 def test_help_imports_no_heavy_library():

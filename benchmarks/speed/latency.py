@@ -19,7 +19,7 @@ from daycurve.stream.events import SECOND
 from daycurve.stream.localtime import from_datetime
 
 from .processes import WORKER_CORE, heading, row, running
-from .throughput import BINS, KEYS, daycurve
+from .throughput import BINS, EVENTS, KEYS, daycurve
 from .workload import BIN, NOON, PARTITIONS, Payments, pinned_broker, run_command, used, warm
 
 _SPEED = 20
@@ -30,7 +30,7 @@ _TICK_SECONDS = 0.02
 
 def run(folder: Path, scale: float) -> None:
     with pinned_broker(folder) as broker:
-        topic, total = broker.create_topic(partitions=PARTITIONS), round(2_000_000 * scale)
+        topic, total = broker.create_topic(partitions=PARTITIONS), round(EVENTS * scale)
         Payments.steady(total, KEYS, NOON, BINS * BIN).publish(broker, topic)
         load = daycurve(folder, broker, topic, total, "confluent")[0] / 2
         delays, sent = _delays(folder, broker, load, max(round(_LOOKS * scale), 5))
@@ -69,7 +69,13 @@ def _produce(
     broker: Broker, topic: str, load: float, looks: int
 ) -> tuple[list[tuple[int, float]], float]:
     """Each tick's event time and when its sending began; and the events a second that went."""
-    producer = Producer({"bootstrap.servers": broker.address, "queue.buffering.max.messages": 0})
+    producer = Producer(
+        {
+            "bootstrap.servers": broker.address,
+            "queue.buffering.max.messages": 0,
+            "delivery.report.only.error": True,
+        }
+    )
     random, step = np.random.default_rng(0), round(_TICK_SECONDS * _SPEED * SECOND)
     ticks, sent, began = [], 0, time.time()
     for number, now in enumerate(range(NOON + BIN, NOON + (looks + 3) * BIN, step)):
@@ -79,8 +85,7 @@ def _produce(
         counts[: min((now - NOON) // BIN - 1, looks)] = 0
         messages = Payments(np.full(KEYS, now), np.arange(KEYS)).messages()
         for key, (message, count) in enumerate(zip(messages, counts.tolist(), strict=True)):
-            for _ in range(count):
-                producer.produce(topic, message, None, key % PARTITIONS)
+            producer.produce_batch(topic, [{"value": message}] * count, key % PARTITIONS)
         sent += counts.sum()
         producer.poll(0)
     producer.flush()

@@ -15,6 +15,8 @@ DAYCURVE = Path(sys.executable).with_name("daycurve")
 PEERS = Path(__file__).with_name("peers")
 CACHE = ROOT / ".cache" / "bench"
 BROKER_CORE, WORKER_CORE = sorted(os.sched_getaffinity(0))[:2]
+ROUNDS = 5
+"""Rivals take turns so many times, since a shared machine's speed drifts."""
 Command = Sequence[object]
 
 

@@ -1,7 +1,9 @@
 """A whole `daycurve replay`, start-up included, beside pandas' `read_csv` and `groupby` alone."""
 
+import shutil
 import sys
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pyarrow as pa
@@ -11,26 +13,35 @@ from daycurve.connectors.store import Database
 from daycurve.stream.events import DAY
 from daycurve.stream.records import Window
 
-from .processes import DAYCURVE, PEERS, finish, heading, row
+from .processes import DAYCURVE, PEERS, ROUNDS, Finished, finish, heading, row
 from .workload import MIDNIGHT, Payments
 
 KEYS = 20
-ROWS_AND_DAYS = ((10_000_000, 30), (10_000_000, 365), (40_000_000, 30))
+ROWS_AND_DAYS = ((10_000_000, 7), (10_000_000, 30), (10_000_000, 365), (40_000_000, 30))
 
 
 def run(folder: Path, scale: float) -> None:
     heading("rows", "days", "daycurve s", "MB", "pandas s", "MB", "ratio", "counts")
     for rows, days in ROWS_AND_DAYS:
-        file, state = folder / "events.csv", folder / f"state-{rows}-{days}"
+        file, state = folder / "events.csv", folder / "state"
         write(file, round(rows * scale), days)
-        ours = finish([DAYCURVE, "replay", file, "--key", "channel", "--state", state])
-        theirs = finish([sys.executable, PEERS / "with_pandas.py", file])
+        ours, theirs = [], []
+        for _ in range(ROUNDS):
+            shutil.rmtree(state, ignore_errors=True)
+            ours.append(finish([DAYCURVE, "replay", file, "--key", "channel", "--state", state]))
+            theirs.append(finish([sys.executable, PEERS / "with_pandas.py", file]))
         with Database(state) as database, database.read() as store:
             counts = np.array([window.cells for window in store.load(Window)], np.int64)
-        equal = [counts.sum(), (counts**2).sum()] == [*map(int, theirs.output.split())]
-        figures = [f"{done.seconds:.1f} | {done.megabytes:.0f}" for done in (ours, theirs)]
-        ratio = f"{theirs.seconds / ours.seconds:.2f}x"
-        row(f"{counts.sum():,}", days, *figures, ratio, "equal" if equal else "WRONG")
+        equal = [counts.sum(), (counts**2).sum()] == [*map(int, theirs[-1].output.split())]
+        ratios = [b.seconds / a.seconds for a, b in zip(ours, theirs, strict=True)]
+        ratio = f"{median(ratios):.2f}x ({min(ratios):.2f} to {max(ratios):.2f})"
+        figures = (_figures(ours), _figures(theirs), ratio)
+        row(f"{counts.sum():,}", days, *figures, "equal" if equal else "WRONG")
+
+
+def _figures(runs: list[Finished]) -> str:
+    seconds, megabytes = median(run.seconds for run in runs), max(run.megabytes for run in runs)
+    return f"{seconds:.1f} | {megabytes:.0f}"
 
 
 def write(file: Path, rows: int, days: int) -> None:

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from daycurve.connectors.store import Database
 from .processes import (
     CACHE,
     PEERS,
+    ROUNDS,
     WORKER_CORE,
     Command,
     finish,
@@ -34,7 +37,9 @@ from .workload import (
 )
 
 KEYS, BINS = 200, 42
-EVENTS = 3_000_000
+EVENTS = 6_000_000
+_SLOWEST = "Quix Streams"
+"""It takes ten minutes, and so runs once."""
 
 
 def run(folder: Path, scale: float) -> None:
@@ -47,15 +52,25 @@ def run(folder: Path, scale: float) -> None:
         topic = broker.create_topic(partitions=PARTITIONS)
         payments.publish(broker, topic)
         closers.publish(broker, topic)
-        heading("consumer", "events/s", "peak MB", "counts")
-        for client in ("confluent", "kafka-python"):
-            rate, megabytes, counts = daycurve(folder, broker, topic, total, client)
-            _report(f"daycurve, {client}", rate, megabytes, np.array_equal(counts, expected))
-        for name, command in peers.items():
-            output = folder / f"{name}.csv"
-            done = finish([*command, broker.address, topic, total, output], WORKER_CORE)
-            equal = np.array_equal(_read(output), expected) if output.exists() else None
-            _report(name, float(done.output.split()[-1]), done.megabytes, equal)
+        results = defaultdict(list)
+        for turn in range(ROUNDS):
+            for client in ("confluent", "kafka-python"):
+                rate, megabytes, counts = daycurve(folder, broker, topic, total, client)
+                exact = np.array_equal(counts, expected)
+                results[f"daycurve, {client}"].append((rate, megabytes, exact))
+            for name, command in peers.items():
+                if name != _SLOWEST or turn == 0:
+                    output = folder / f"{name}-{turn}.csv"
+                    done = finish([*command, broker.address, topic, total, output], WORKER_CORE)
+                    exact = np.array_equal(_read(output), expected) if output.exists() else None
+                    results[name].append((float(done.output.split()[-1]), done.megabytes, exact))
+    heading("consumer", "median events/s", "least", "most", "peak MB", "counts")
+    for name, rounds in results.items():
+        rates, megabytes, exact = zip(*rounds, strict=True)
+        figures = (
+            f"{figure:,.0f}" for figure in (*np.quantile(rates, [0.5, 0, 1]), max(megabytes))
+        )
+        row(name, *figures, "WRONG" if False in exact else "exact" if all(exact) else "")
 
 
 def count(payments: Payments) -> np.ndarray:
@@ -66,7 +81,7 @@ def count(payments: Payments) -> np.ndarray:
 def daycurve(
     folder: Path, broker: Broker, topic: str, total: int, client: str
 ) -> tuple[float, float, np.ndarray]:
-    state = folder / f"{client}-{topic}"
+    state = Path(tempfile.mkdtemp(dir=folder))
     warm(state, KEYS, total / (BINS * BIN / 1e6), NOON)
     command = run_command(folder, state, broker, topic, f'client = "{client}"')
     with Database(state) as database, running(command, folder / "log", WORKER_CORE) as pid:
@@ -77,10 +92,11 @@ def daycurve(
 def _peers() -> dict[str, Command]:
     return {
         "bare poll loop, confluent": [sys.executable, PEERS / "bare_confluent.py"],
+        "poll, parse and count, confluent": [sys.executable, PEERS / "least_confluent.py"],
         "bare poll loop, kafka-python": [sys.executable, PEERS / "bare_kafka_python.py"],
         "Kafka Streams": _kafka_streams(),
         "Bytewax": [peer_python("bytewax[kafka]==0.21.1"), PEERS / "with_bytewax.py"],
-        "Quix Streams": [peer_python("quixstreams==3.28.1"), PEERS / "with_quix.py"],
+        _SLOWEST: [peer_python("quixstreams==3.28.1"), PEERS / "with_quix.py"],
     }
 
 
@@ -97,7 +113,3 @@ def _read(output: Path) -> np.ndarray:
     for key, start, events in (line.split(",") for line in output.read_text().split()):
         counts[int(key.removeprefix("key-")), (int(start) * 1000 - NOON) // BIN] = int(events)
     return counts[:, :BINS]
-
-
-def _report(name: str, rate: float, megabytes: float, equal: bool | None) -> None:
-    row(name, f"{rate:,.0f}", f"{megabytes:.0f}", {True: "exact", False: "WRONG", None: ""}[equal])

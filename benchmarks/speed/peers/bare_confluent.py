@@ -1,9 +1,7 @@
 from confluent_kafka import Consumer
-from stopwatch import BROKER, GROUP, LIBRDKAFKA, TOPIC, TOTAL, Stopwatch
+from stopwatch import CONSUMER, TOPIC, TOTAL, Stopwatch
 
-settings = {"bootstrap.servers": BROKER, "group.id": GROUP, "auto.offset.reset": "earliest"}
-settings |= {"enable.auto.commit": False, "enable.auto.offset.store": False, "check.crcs": True}
-consumer, watch = Consumer(settings | LIBRDKAFKA), Stopwatch()
+consumer, watch = Consumer(CONSUMER), Stopwatch()
 consumer.subscribe([TOPIC])
 while watch.count < TOTAL:
     watch.add(len(consumer.consume(min(5000, TOTAL - watch.count), 1)))

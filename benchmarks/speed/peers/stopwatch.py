@@ -10,6 +10,14 @@ GROUP = f"peer-{time.time_ns()}"
 WINDOW_MS = 84_375
 # By default librdkafka stops fetching for a second whenever its queue is full.
 LIBRDKAFKA = {"fetch.queue.backoff.ms": 10}
+CONSUMER = LIBRDKAFKA | {
+    "bootstrap.servers": BROKER,
+    "group.id": GROUP,
+    "auto.offset.reset": "earliest",
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "check.crcs": True,
+}
 
 
 class Stopwatch:
