@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.1
 _CHECKPOINT_SECONDS = (0.25, 5.0)
 """Between these, storing is held to a fifth of the time."""
-_QUIET_CHECKPOINT_SECONDS = 1.0
+_SLOW_CHECKPOINT_SECONDS = 1.0
+"""With nothing to store; or far behind, when catching up matters more than being prompt."""
 _MOST_UNSTORED = (20_000, 500_000)
 """Between these, as many events as can be stored while other replicas will wait for the lock."""
 _TRANSACTION_SECONDS = 2.0
@@ -191,7 +192,9 @@ class Loop:
         soonest, latest = _CHECKPOINT_SECONDS
         pause = min(max(4 * self._vitals.checkpoint_seconds, soonest), latest)
         if not self._unstored.chunks:
-            pause = _QUIET_CHECKPOINT_SECONDS
+            pause = _SLOW_CHECKPOINT_SECONDS
+        elif sum(self._unstored.lag.values()) > self._most_unstored:
+            pause = max(pause, _SLOW_CHECKPOINT_SECONDS)
         waited = abs(self._clock() - self._vitals.checkpoint_at)
         return waited >= pause or self._unstored.events >= self._most_unstored
 

@@ -20,7 +20,7 @@ from ...stream.events import SECOND, Times
 from ..arrays import Column, distinct, from_numpy, from_texts
 from ..numbers import parse_numbers
 from ..stamps import parse_stamps
-from .joined import Texts
+from .texts import Texts
 
 UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
 _SMALL_NUMBER = re.compile(r"[\s']*0*\d{1,7}([.,]\d+)?[\s']*")
@@ -47,7 +47,7 @@ def text_of(value: Any) -> str:
 def factorize(values: Sequence[Any]) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct texts, and each row's index among them."""
     if isinstance(values, Texts):
-        texts, codes = distinct(values.to_arrow())
+        texts, codes = distinct(values.arrow)
         return texts.to_pylist(), codes
     try:
         found, codes = _encode(values)
@@ -119,7 +119,7 @@ def _all_of_type(code: str, values: Sequence[Any]) -> NDArray[Any] | None:
 
 def _texts(values: Sequence[Any]) -> Column:
     if isinstance(values, Texts):
-        return values.to_arrow()
+        return values.arrow
     try:
         return from_texts(values)
     except TypeError:

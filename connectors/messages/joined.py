@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..arrays import Column, from_numpy, pc
+from ..arrays import from_numpy
 
 STRIDE = 1000
 LINE_FEED = ord("\n")
@@ -40,21 +40,16 @@ class Joined(Sequence[bytes | None]):
             return values
         null = np.zeros(len(values), np.bool_)
         try:
-            data = b"\n".join([*values, b""])
+            lines = b"\n".join([*values, b""])
         except TypeError:
             null[:] = [value is None for value in values]
             values = [value or b"" for value in values]
-            data = b"\n".join([*values, b""])
-        return cls.of_lines(data, null) or cls(
-            np.frombuffer(data, np.uint8), _edges(np.fromiter(map(len, values), np.int64)), null
-        )
-
-    @classmethod
-    def of_lines(cls, lines: bytes, null: NDArray[np.bool_]) -> "Joined | None":
-        """None unless there is one line for each row."""
+            lines = b"\n".join([*values, b""])
         data = np.frombuffer(lines, np.uint8)
-        [ends] = (data == LINE_FEED).nonzero()
-        return cls(data, np.concatenate([[0], ends + 1]), null) if len(ends) == len(null) else None
+        [feeds] = (data == LINE_FEED).nonzero()
+        if len(feeds) == len(values):
+            return cls(data, np.concatenate([[0], feeds + 1]), null)
+        return cls(data, _edges(np.fromiter(map(len, values), np.int64)), null)
 
     @classmethod
     def cut_from(cls, data: bytes, starts: Integers, lengths: Integers) -> "Joined":
@@ -98,49 +93,6 @@ class Joined(Sequence[bytes | None]):
         data, spans = self.data.tobytes(), pairwise(self.edges.tolist())
         for (start, stop), null in zip(spans, self.null.tolist(), strict=True):
             yield None if null else data[start : stop - 1]
-
-
-@dataclass(frozen=True, eq=False)
-class Texts(Sequence[str]):
-    """A column that holds nothing but text."""
-
-    encoded: Joined
-
-    def __len__(self) -> int:
-        return len(self.encoded)
-
-    def __getitem__(self, row: Any) -> Any:
-        return self.encoded[row].decode()
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.encoded.data.tobytes().decode().split("\n")[:-1])
-
-    def to_arrow(self) -> Column:
-        edges, data = self.encoded.edges.astype(np.int32), self.encoded.data
-        buffers = [None, pa.py_buffer(edges), pa.py_buffer(data)]
-        lines = pa.Array.from_buffers(pa.binary(), len(self), buffers)
-        return pc.binary_slice(lines, 0, -1).view(pa.string())
-
-
-def packed(values: list[Any]) -> Sequence[Any]:
-    """As `Texts`, if each is one line of text."""
-    try:
-        lines = ("\n".join(values) + "\n").encode()
-    except (TypeError, UnicodeEncodeError):
-        return values
-    encoded = Joined.of_lines(lines, np.zeros(len(values), np.bool_))
-    return values if encoded is None else Texts(encoded)
-
-
-def chained(columns: Sequence[Sequence[Any]]) -> Sequence[Any]:
-    """One column from its successive parts."""
-    texts = [column.encoded for column in columns if isinstance(column, Texts)]
-    if texts and len(texts) == len(columns):
-        return Texts(Joined.concatenate(texts))
-    whole: list[Any] = []
-    for column in columns:
-        whole += column
-    return whole
 
 
 def _edges(lengths: Integers) -> Integers:

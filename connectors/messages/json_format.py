@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 
 from ...stream.events import Reason
 from .documents import Document, Format, Table
-from .joined import LINE_FEED, STRIDE, Joined, chained, packed
+from .joined import LINE_FEED, STRIDE, Joined
 from .records import Records, UnreadableError
 from .settings import Limits
+from .texts import chained, packed
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _PLAIN_STEP = re.compile(r'(?!\d+$)[^"\\\x00-\x1f]+')

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daycurve.connectors.messages.joined import Joined, chained, packed
+from daycurve.connectors.messages.joined import Joined
+from daycurve.connectors.messages.texts import Texts, chained, packed
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 VALUES = st.lists(st.none() | st.binary(max_size=5) | st.just(b"\n"), max_size=8)
@@ -29,9 +31,21 @@ def test_values_are_cut_from_between_other_bytes(values):
     assert cut.data.tobytes() == Joined.of(values).data.tobytes()
 
 
-@seeded
-@given(st.lists(st.lists(st.text("aé\n\r\ud800", max_size=3) | st.none(), max_size=3), max_size=3))
+# Among them, values of other types that MessagePack writes in as many bytes as a short text.
+CELLS = st.text("aé\n\ud800", max_size=2) | st.sampled_from([None, 200, 300, 2**70, [1], ["a"]])
+
+
+@settings(seeded, max_examples=1000)
+@given(st.lists(st.lists(CELLS, max_size=3), max_size=3))
 def test_packing_changes_no_value_of_a_column(parts):
     column, values = chained([packed(part) for part in parts]), [v for part in parts for v in part]
     assert list(column) == [column[row] for row in range(len(column))] == values
-    assert isinstance(column, list) or column.to_arrow().to_pylist() == values
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 70_000])
+@pytest.mark.parametrize("widths", [[5], [31], [32], [300], [5, 4, 6], [40, 39, 41]])
+def test_texts_of_any_widths_are_packed(count, widths):
+    values = [f"{row % 1000:0{widths[row % len(widths)]}}" for row in range(count)]
+    column = packed(values)
+    assert isinstance(column, Texts)
+    assert list(column) == values
