@@ -25,7 +25,7 @@ from .workload import BIN, NOON, PARTITIONS, Payments, pinned_broker, run_comman
 _SPEED = 20
 _SETTLE = 30 * SECOND
 _LOOKS = 40
-_TICK_SECONDS = 0.02
+_TICK_SECONDS = 0.05
 
 
 def run(folder: Path, scale: float) -> None:

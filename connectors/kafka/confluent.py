@@ -33,7 +33,6 @@ from .client import (
 from .settings import KafkaSettings
 from .tls import load_context
 
-_POLL_RECORDS = 5000
 _POLL_BYTES = 4 * 2**20
 _REFUSALS = {
     KafkaError._AUTHENTICATION,
@@ -161,12 +160,12 @@ class _Consumer(_Client):
         if values_only:
             fetch.runs = self._values(timeout_seconds, fetch)
         else:
-            messages = self._consume(_POLL_RECORDS, timeout_seconds, fetch)
+            messages = self._consume(STRIDE, timeout_seconds, fetch)
             fetch.runs = [_run(each) for each in self._by_partition(messages)]
         return fetch
 
     def _values(self, timeout_seconds: float, fetch: Fetch) -> list[Records]:
-        """A few messages at a time, each dropped as soon as its value is copied."""
+        """Up to `_POLL_BYTES`, each message being dropped as soon as its value is copied."""
         runs: dict[str, list[Records]] = defaultdict(list)
         room, membership = _POLL_BYTES, self.membership
         while room > 0 and self.membership is membership:

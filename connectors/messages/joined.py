@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..arrays import from_numpy
 
-STRIDE = 1000
+STRIDE = 4000
 LINE_FEED = ord("\n")
 
 Integers = NDArray[np.int64]

@@ -4,5 +4,5 @@ from stopwatch import CONSUMER, TOPIC, TOTAL, Stopwatch
 consumer, watch = Consumer(CONSUMER), Stopwatch()
 consumer.subscribe([TOPIC])
 while watch.count < TOTAL:
-    watch.add(len(consumer.consume(min(5000, TOTAL - watch.count), 1)))
+    watch.add(len(consumer.consume(min(4000, TOTAL - watch.count), 1)))
 consumer.close()

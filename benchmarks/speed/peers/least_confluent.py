@@ -16,7 +16,7 @@ decode = msgspec.json.Decoder(Payment).decode_lines
 consumer, watch, parts = Consumer(CONSUMER), Stopwatch(), []
 consumer.subscribe([TOPIC])
 while watch.count < TOTAL:
-    messages = consumer.consume(min(2000, TOTAL - watch.count), 1)
+    messages = consumer.consume(min(4000, TOTAL - watch.count), 1)
     if rows := decode(b"\n".join(map(Message.value, messages))):
         times = pa.array([row.time for row in rows], pa.string()).cast(pa.timestamp("ms", "UTC"))
         keys = pa.array([row.channel for row in rows], pa.string()).dictionary_encode()
