@@ -85,10 +85,15 @@ class Departure:
         # Left as they are, one huge payment or one strange day would decide the fit.
         limit = np.quantile(np.abs(z[sizes > 0]), 0.98)
         z = z.clip(-limit, limit)
-        loading = scaled[:, :, None] * scaled[:, None, :]
-        own = np.eye(self._blocks) * (scaled / root)[:, None, :]
-        design = np.stack([loading / unit, loading * passing / unit, own]).reshape(3, -1)
-        (lasting, brief, noise), _ = nnls(design.T, (z[:, :, None] * z[:, None, :]).ravel())
+        loading = scaled**2 / unit
+        within = np.array([loading, loading, scaled / root, z**2]).reshape(4, -1)
+        # Two blocks' products differ from day to day only in weight, so one row serves all days.
+        weight, products = np.sqrt(loading.T @ loading), (scaled * z).T @ (scaled * z) / unit
+        apart = (weight > 0) & ~np.eye(self._blocks, dtype=bool)
+        weight = weight[apart]
+        between = [weight, weight * passing[apart], 0 * weight, products[apart] / weight]
+        rows = np.hstack([within, between]).T
+        (lasting, brief, noise), _ = nnls(rows[:, :3], rows[:, 3])
         self._kernel = (lasting + brief * passing) / unit
         self._noise = max(noise, 0.02 * (lasting + brief)) or 1.0
 
