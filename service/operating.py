@@ -19,6 +19,7 @@ from ..stream.monitor import Monitor
 from ..stream.records import Feed, Series
 from ..stream.source import Source
 from ..stream.watermarks import NEVER
+from .changes import changes_of_meaning
 from .config import Config
 from .delivery.delivering import delivering, dispatch_for
 from .loop import Loop
@@ -42,6 +43,8 @@ def operating(
 
     with database.consuming(shared=True), closing(open_source()) as source:
         _stand_down(database, config, round(clock() * SECOND))
+        for change in changes_of_meaning(database, config):
+            log.warning("%s", change)
         engine = Engine(
             database, config.monitors, source.name, clock, dispatch_for(config), on_fault
         )

@@ -123,7 +123,7 @@ def _flag_type(shape: shapes.Type) -> tuple[Any, str | None]:
         case shapes.VarTupleType():
             return list[str], "TEXT"
         case shapes.BoolType():
-            return bool, None
+            return bool, ""
         case shapes.IntType():
             return int, "N"
         case shapes.FloatType():

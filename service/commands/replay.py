@@ -23,11 +23,13 @@ def replay(config: Config, files: Files, report: ReportFile = None) -> None:
             source = FileSource(files, config.fields(), config.service.files, reading)
 
         from ...connectors.store import Database
+        from ..changes import changes_of_meaning
         from ..forks import usable_cores
         from ..replaying import Meter, replay_into
 
         with Database(config.service.state, create=True) as database, database.consuming():
             meter = Meter(database, list(config.monitors))
+            notes = [*source.assumptions, *changes_of_meaning(database, config)]
             replay_into(
                 database,
                 source,
@@ -37,7 +39,7 @@ def replay(config: Config, files: Files, report: ReportFile = None) -> None:
                 cores=usable_cores(),
             )
             stages.close()
-            _summarise(database, config, list(source.assumptions), meter.before)
+            _summarise(database, config, notes, meter.before)
             if report is not None:
                 _write_report(database, config, files, report)
 

@@ -29,6 +29,14 @@ def write_events(file, days, per_day=300, keys=("a", "b")):
     return table
 
 
+def test_adding_to_curves_that_were_keyed_otherwise_is_pointed_out(tmp_path):
+    write_events(file := tmp_path / "events.csv", 2)
+    command = ("replay", file, "--state", tmp_path / "state")
+    for _ in range(2):
+        assert "were made with" not in daycurve(*command, "--key", "key")
+    assert "made with key = key, and events are now added to them with none" in daycurve(*command)
+
+
 def test_bike_trips_keep_their_totals_get_forecasts_and_flag_thanksgiving(tmp_path):
     file = real_data("bikeshare14.csv.gz")
     summary = daycurve(
