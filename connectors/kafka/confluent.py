@@ -160,7 +160,7 @@ class _Consumer(_Client):
         if values_only:
             fetch.runs = self._values(timeout_seconds, fetch)
         else:
-            messages = self._consume(STRIDE, timeout_seconds, fetch)
+            messages = self._consume(timeout_seconds, fetch)
             fetch.runs = [_run(each) for each in self._by_partition(messages)]
         return fetch
 
@@ -170,7 +170,7 @@ class _Consumer(_Client):
         room, membership = _POLL_BYTES, self.membership
         while room > 0 and self.membership is membership:
             patience = 0 if runs else timeout_seconds
-            copied = list(map(_copy, self._by_partition(self._consume(STRIDE, patience, fetch))))
+            copied = list(map(_copy, self._by_partition(self._consume(patience, fetch))))
             for run, size in copied:
                 runs[run.partition].append(run)
                 room -= size
@@ -178,10 +178,10 @@ class _Consumer(_Client):
                 break
         return [Records.concatenate(parts) for parts in runs.values()]
 
-    def _consume(self, count: int, timeout_seconds: float, fetch: Fetch) -> list[Any]:
+    def _consume(self, timeout_seconds: float, fetch: Fetch) -> list[Any]:
         """Records. The events among them are noted in `fetch`."""
         with _translated():
-            messages = self._client.consume(count, timeout_seconds)
+            messages = self._client.consume(STRIDE, timeout_seconds)
         if not any(map(Message.error, messages)):
             return messages
         for message in filter(Message.error, messages):

@@ -120,7 +120,7 @@ class _Shape:
         fields: list[Any] = []
         for name, step in names.items():
             if (route := (*at, step)) in routes:
-                # Four times as fast as attrgetter. The names are ours, not the user's.
+                # Python specialises this, and not attrgetter. The names are our own.
                 self._getters[route] = eval(f"lambda rows: [row.{prefix}{name} for row in rows]")
                 fields.append((name, Any, None))
             else:

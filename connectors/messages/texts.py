@@ -49,7 +49,7 @@ def chained(columns: Sequence[Sequence[Any]]) -> Sequence[Any]:
 
 
 def _of_one_width(values: list[Any]) -> Column | None:
-    """Stamps and codes, four times as fast as `from_texts`.
+    """Stamps and codes, without the call for each that `from_texts` makes.
 
     MessagePack writes a text's length before it. So if the first one's header comes again at
     each multiple of its size, all are texts of that length.
