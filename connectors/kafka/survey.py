@@ -41,7 +41,17 @@ def take_survey(cluster: Cluster, topics: Sequence[str]) -> Survey:
     led = sorted(set(log_ids).difference(*(topic.leaderless for topic in described.values())))
     if not led:
         raise ClientError("no partition has a leader")
-    return Survey(asked_at, log_ids, cluster.offsets(led, EARLIEST), cluster.offsets(led, LATEST))
+    starts, ends = (_offsets(cluster, led, end) for end in (EARLIEST, LATEST))
+    return Survey(asked_at, log_ids, starts, ends)
+
+
+def _offsets(cluster: Cluster, partitions: Sequence[str], time_ms: int) -> dict[str, int]:
+    """As a broker shuts down, a client may give a placeholder for an offset, and no error."""
+    found, least = cluster.offsets(partitions, time_ms), -1 if time_ms >= 0 else 0
+    for name in partitions:
+        if name not in found or found[name] < least:
+            raise ClientError(f"it gave no offset for {name}")
+    return found
 
 
 def explain(error: ClientError, settings: KafkaSettings) -> str:
@@ -124,7 +134,7 @@ class Surveyor:
             raise ClientError("a partition has no leader")
         if self._start_ms == LATEST:
             return survey.ends
-        found = cluster.offsets(list(survey.ends), self._start_ms)
+        found = _offsets(cluster, list(survey.ends), self._start_ms)
         return {name: at if at >= 0 else survey.ends[name] for name, at in found.items()}
 
     def _complain(self, error: ClientError) -> None:

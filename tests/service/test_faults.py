@@ -72,7 +72,7 @@ def test_a_stall_is_one_health_alert_and_closes_no_day(new_cluster, broker, monk
     cluster, stalled = new_cluster(broker, idle="15s"), Event()
     caught_up(cluster, 16.996)
 
-    def fetch_nothing(_, timeout_seconds):
+    def fetch_nothing(_, timeout_seconds, values_only):
         stalled.set()
         time.sleep(timeout_seconds / 10)
         return Fetch()
