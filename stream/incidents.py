@@ -17,6 +17,9 @@ from .monitor import Monitor
 from .records import Evidence
 from .summaries import summarise
 
+SUPERSEDED = "; superseded by a new alert"
+"""Ends the summary of an incident whose end would otherwise read as a recovery."""
+
 
 def incident_id(*parts: object) -> str:
     """The same in every run and on every replica."""
@@ -44,14 +47,15 @@ class Casebook:
     ) -> None:
         """Take in the verdict on a period's bins before `edge`."""
         goes_on = False
-        for episode in verdict.episodes:
+        for at, episode in enumerate(verdict.episodes):
             fired = self._monitor.instant(period, episode.fired)
             ended = None if episode.ended is None else self._monitor.instant(period, episode.ended)
             if self._is_past(fired, ended):
                 continue
             if not self.firing:
                 self._open(episode, period, fired, envelope(episode.width))
-            self._update(episode, period, ended)
+            superseded = any(later.fired == episode.ended for later in verdict.episodes[at + 1 :])
+            self._update(episode, period, ended, superseded=superseded)
             goes_on = ended is None
         if not goes_on:
             self.resolve(self._monitor.instant(period, edge))
@@ -87,7 +91,9 @@ class Casebook:
                 Evidence(self.latest.id, period, band.width, band.lower, band.upper)
             )
 
-    def _update(self, episode: Episode, period: int, ended: int | None) -> None:
+    def _update(
+        self, episode: Episode, period: int, ended: int | None, *, superseded: bool
+    ) -> None:
         monitor, incident = self._monitor, self.latest
         assert incident is not None
         score = finite(episode.score)
@@ -103,6 +109,8 @@ class Casebook:
                 lower=finite(episode.lower),
                 upper=finite(episode.upper),
             )
+        if superseded:
+            incident = replace(incident, summary=incident.summary + SUPERSEDED)
         self._record(replace(incident, score=max(score or 0, incident.score or 0)))
         if ended is not None:
             self.resolve(ended)

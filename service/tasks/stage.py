@@ -10,6 +10,7 @@ from ...connectors.playback import Playback
 from ...connectors.store import Database
 from ...stream.alerts import Incident
 from ...stream.events import HOUR, MINUTE, SECOND
+from ...stream.incidents import SUPERSEDED
 from ...stream.monitor import Monitor
 from ...stream.records import Standing
 from ...stream.schedule import Schedule
@@ -78,9 +79,11 @@ class Stage:
         with self._database.read() as store:
             incidents = store.load(Incident, order="start", day=Between(self._demo.day))
         for incident in incidents:
+            superseded = incident.summary.endswith(SUPERSEDED)
+            ending = ("superseded", "yellow") if superseded else ("resolved", "green")
             for moment, word, style in (
                 (incident.start, "ALERT", "bold red"),
-                (incident.end, "resolved", "green"),
+                (incident.end, *ending),
             ):
                 if moment is not None and (incident.id, word == "ALERT") not in self._told:
                     self._told.add((incident.id, word == "ALERT"))

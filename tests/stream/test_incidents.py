@@ -53,6 +53,17 @@ def test_a_half_hour_stop_fires_within_five_minutes_and_resolves_after_it(rig):
     assert sent(state) == [("firing", "all"), ("resolved", "all")]
 
 
+def test_a_drop_that_turns_into_an_outage_is_superseded_and_not_called_over(rig):
+    halved = without(BUSY, f"{TODAY}T14:10", f"{TODAY}T19:00", keep=0.5)
+    times = without(halved, f"{TODAY}T18:00", f"{TODAY}T19:00")
+    state = warm(rig, times)
+    state.live(times, f"{TODAY}T21:00")
+    drop, outage = state.incidents
+    assert drop.end == outage.start
+    endings = [notice.incident.summary for notice in state.notices if notice.state == "resolved"]
+    assert [text.endswith("; superseded by a new alert") for text in endings] == [True, False]
+
+
 def test_the_text_gives_the_effect_the_time_and_the_band(rig):
     times = without(BUSY, f"{TODAY}T14:10", f"{TODAY}T16:00", keep=0.4)
     state = warm(rig, batch(times, "POS"), now=f"{TODAY}T15:30")
