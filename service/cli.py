@@ -1,6 +1,7 @@
 """The `daycurve` command. A new command is a file in commands/ and a name in `_COMMANDS`."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -24,6 +25,8 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(variable, "1")
     # Imports and decoding make millions of objects and next to no cycles.
     gc.set_threshold(200_000, 20, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A key need not fit the locale.
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _app(arguments[0] if arguments else "")(arguments, prog_name="daycurve")

@@ -7,9 +7,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from multiprocessing.process import BaseProcess
 
+_PROGRESS_SECONDS = 0.25
 _MOST = 4
 """Each copy adds memory, and they all write to one SQLite file."""
+
+Job = Callable[[], None]
 
 
 def usable_cores() -> int:
@@ -20,7 +24,7 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def forked(jobs: Sequence[Callable[[], None]]) -> Iterator[None]:
+def forked(jobs: Sequence[Job]) -> Iterator[Sequence[BaseProcess]]:
     """Run the jobs beside the block, and wait for them. They fail silently, and die with us."""
     processes = [
         multiprocessing.get_context("fork").Process(target=_run, args=(job,)) for job in jobs
@@ -29,7 +33,7 @@ def forked(jobs: Sequence[Callable[[], None]]) -> Iterator[None]:
         gc.freeze()  # Or each copy's collector would write to the pages that they share.
         process.start()
     try:
-        yield
+        yield processes
     except BaseException:
         for process in processes:
             process.kill()
@@ -39,7 +43,28 @@ def forked(jobs: Sequence[Callable[[], None]]) -> Iterator[None]:
             process.join()
 
 
-def _run(job: Callable[[], None]) -> None:
+@contextmanager
+def standing_by(prepare: Job, job: Job) -> Iterator[Callable[[Job], None]]:
+    """A copy prepares beside the block. What is yielded has it do the job, and waits for that."""
+    cue, giver = multiprocessing.Pipe(duplex=False)
+
+    def on_cue() -> None:
+        prepare()
+        cue.recv_bytes()
+        job()
+
+    def start(while_waiting: Job) -> None:
+        giver.send_bytes(b"go")
+        while process.is_alive():
+            while_waiting()
+            process.join(_PROGRESS_SECONDS)
+
+    with cue, giver, forked([on_cue]) as [process]:
+        yield start
+        process.kill()  # If it was never started.
+
+
+def _run(job: Job) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(Exception, KeyboardInterrupt):
         job()

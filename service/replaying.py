@@ -2,20 +2,21 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 
 from ..connectors.store import Database
+from ..models.curves import CurveSpec
+from ..models.predictor import Predictor
 from ..stream.durations import parse_duration
 from ..stream.engine import Clock, Engine
-from ..stream.memory import fresh
 from ..stream.monitor import Monitor
 from ..stream.records import Feed, Series
 from ..stream.retention import Retention
 from ..stream.source import Source
 from ..stream.store import Between, Where
 from .config import Config
-from .forks import forked
+from .forks import forked, standing_by
 from .loop import Loop
 
 _WORTH_A_PROCESS = 100
@@ -32,21 +33,33 @@ def replay_into(
     cores: int = 1,
 ) -> None:
     """Nothing is sent: what a replay finds is history. `cores` over 1 forks this process."""
-    with closing(source):
-        engine = Engine(store, config.monitors, source.name, clock)
-        Loop(source, engine).store_all(on_stored)
-    own, *others = _shares(store, config, cores)
-    if others:
-        # What every process would otherwise import or compute for itself.
-        with store.read() as transaction:
-            for name in config.monitors:
-                fresh(Monitor.load(transaction, name), "")
-        store.close()  # No connection may cross a fork. Each process opens new ones.
-    with forked([partial(_judge, engine, shards, lambda: None) for shards in others]):
-        _judge(engine, own, on_judged)
+    with ExitStack() as stack:
+        with closing(source):
+            engine, start = Engine(store, config.monitors, source.name, clock), None
+            # PostgreSQL's lock against other writers is a connection's, which cannot be shared.
+            if cores > 1 and store.folder:
+                store.close()  # No connection may cross a fork. Each process opens new ones.
+                job = partial(_judge_in_shares, engine, store, config, cores)
+                start = stack.enter_context(standing_by(partial(_load_models, config), job))
+            Loop(source, engine).store_all(on_stored)
+        if start is not None:
+            start(on_judged)
     # If a process failed, its keys are still due, and fail again here with the reason.
     _judge(engine, None, on_judged)
     engine.tidy(retention_of(config))
+
+
+def _load_models(config: Config) -> None:
+    """Importing scipy takes about as long as binning ten million events."""
+    for settings in config.monitors.values():
+        Predictor(CurveSpec(bins=settings.bins), settings.model)
+
+
+def _judge_in_shares(engine: Engine, store: Database, config: Config, cores: int) -> None:
+    own, *others = _shares(store, config, cores)
+    store.close()
+    with forked([partial(_judge, engine, shards, lambda: None) for shards in others]):
+        _judge(engine, own, lambda: None)
 
 
 def _judge(engine: Engine, shards: list[int] | None, on_progress: Callable[[], None]) -> None:
@@ -59,8 +72,7 @@ def _shares(database: Database, config: Config, cores: int) -> Sequence[list[int
     left = Meter(database, list(config.monitors)).periods()[1]
     with database.read() as store:
         shards = store.distinct(Series, "shard")
-    # PostgreSQL's lock against other writers is held by a connection, which cannot be shared.
-    processes = min(cores, len(shards), left // _WORTH_A_PROCESS) if database.folder else 1
+    processes = min(cores, len(shards), left // _WORTH_A_PROCESS)
     return [shards[i::processes] for i in range(processes)] if processes > 1 else [None]
 
 
@@ -71,11 +83,6 @@ class Meter:
         self._database, self._monitors = database, monitors
         self.before = self._counts()
         self._most = 0
-
-    def events(self) -> int:
-        """Those that the first monitor has used or set aside."""
-        now, before = (c.get(self._monitors[0], {}) for c in (self._counts(), self.before))
-        return sum(now.values()) - sum(before.values())
 
     def periods(self) -> tuple[int, int]:
         """Those closed so far, and those to close in all."""

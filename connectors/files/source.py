@@ -40,6 +40,8 @@ class FileSource:
     """The same for the same events, in any format and order."""
     total: int
     """The number of events, over all monitors; also the last position."""
+    offset: int
+    """How many of them have been handed on."""
     assumptions: Sequence[str]
     fields: Mapping[str, Fields]
     """As found in the first file: under its own column names, and with the time."""
@@ -73,12 +75,12 @@ class FileSource:
             return Poll(_ASSIGNMENT)
         events = next(self._pieces, None)
         chunks = [] if events is None else [self._chunk(events)]
-        left = self.total - self._offset
+        left = self.total - self.offset
         return Poll(_ASSIGNMENT, chunks, {PARTITION: left}, finished=events is None)
 
     def seek(self, positions: Mapping[str, Position]) -> None:
-        self._offset = positions[PARTITION].offset if PARTITION in positions else 0
-        self._pieces = self._pieces_after(self._offset)
+        self.offset = positions[PARTITION].offset if PARTITION in positions else 0
+        self._pieces = self._pieces_after(self.offset)
 
     def acknowledge(self, positions: Mapping[str, Position]) -> None:
         """A file keeps no position of its own."""
@@ -106,7 +108,7 @@ class FileSource:
         self.name = f"files:{sum(part.fingerprint for part in self._parts) % 2**64:016x}"
         self.assumptions = [*describe(intake.scans), *dict.fromkeys(intake.notes)]
         self.fields = {name: reader.fields for name, reader in intake.scans[0].readers.items()}
-        self._offset = 0
+        self.offset = 0
         self._pieces: Iterator[Events] | None = None
 
     def _tables(
@@ -140,8 +142,8 @@ class FileSource:
             monitor: Reading(self._batch(events, monitor), *self._set_aside(monitor))
             for monitor in self.fields
         }
-        self._offset += len(events)
-        return Chunk(PARTITION, Position(self._offset), readings, int(events["time"][-1]))
+        self.offset += len(events)
+        return Chunk(PARTITION, Position(self.offset), readings, int(events["time"][-1]))
 
     def _batch(self, events: Events, monitor: str) -> Batch:
         keys, fields = self._intake.keys, self.fields[monitor]
@@ -161,7 +163,7 @@ class FileSource:
     def _set_aside(self, monitor: str) -> tuple[list[Reject], dict[Reason, int]]:
         """All of it comes with the first chunk."""
         counts, listed = Counter[Reason](), list[Reject]()
-        parts = self._intake.parts(monitor) if self._offset == 0 else []
+        parts = self._intake.parts(monitor) if self.offset == 0 else []
         for part in parts:
             counts.update(part.set_aside)
         for reason in counts:

@@ -14,19 +14,15 @@ if TYPE_CHECKING:
 def replay(config: Config, files: Files, report: ReportFile = None) -> None:
     """Learn from files of past events, and report what would have alerted."""
     from ...connectors.files.source import FileSource
-    from ..preloading import preloading
+    from ...connectors.store import Database
+    from ..changes import changes_of_meaning
+    from ..forks import usable_cores
     from ..progress import Stages
+    from ..replaying import Meter, replay_into
 
     with Stages() as stages:
         reading = partial(stages.show, "Reading")
-        with preloading("sqlalchemy.dialects.sqlite", "scipy.interpolate", "scipy.ndimage"):
-            source = FileSource(files, config.fields(), config.service.files, reading)
-
-        from ...connectors.store import Database
-        from ..changes import changes_of_meaning
-        from ..forks import usable_cores
-        from ..replaying import Meter, replay_into
-
+        source = FileSource(files, config.fields(), config.service.files, reading)
         with Database(config.service.state, create=True) as database, database.consuming():
             meter = Meter(database, list(config.monitors))
             notes = [*source.assumptions, *changes_of_meaning(database, config)]
@@ -34,7 +30,7 @@ def replay(config: Config, files: Files, report: ReportFile = None) -> None:
                 database,
                 source,
                 config,
-                on_stored=lambda: stages.show("Binning", meter.events(), source.total),
+                on_stored=lambda: stages.show("Binning", source.offset, source.total),
                 on_judged=lambda: stages.show("Learning", *meter.periods()),
                 cores=usable_cores(),
             )

@@ -37,6 +37,19 @@ def test_adding_to_curves_that_were_keyed_otherwise_is_pointed_out(tmp_path):
     assert "made with key = key, and events are now added to them with none" in daycurve(*command)
 
 
+def test_a_key_that_the_locale_cannot_show_is_escaped(tmp_path):
+    write_events(file := tmp_path / "events.csv", 2, keys=["Zürich"])
+    command = [PROGRAM, "replay", file, "--key", "key", "--state", tmp_path / "state"]
+    summary = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"Z\xfcrich" in summary
+
+
+def test_progress_counts_only_the_rows_that_pass_the_filter(tmp_path):
+    write_events(file := tmp_path / "events.csv", 2)
+    done = attempt("replay", file, "--where", "key=a", "--state", tmp_path / "state")
+    assert "Binning... 100%" in done.err
+
+
 def test_bike_trips_keep_their_totals_get_forecasts_and_flag_thanksgiving(tmp_path):
     file = real_data("bikeshare14.csv.gz")
     summary = daycurve(
