@@ -33,7 +33,9 @@ def run(folder: Path, scale: float) -> None:
         topic, total = broker.create_topic(partitions=PARTITIONS), round(EVENTS * scale)
         Payments.steady(total, KEYS, NOON, BINS * BIN).publish(broker, topic)
         load = daycurve(folder, broker, topic, total, "confluent")[0] / 2
-        delays, sent = _delays(folder, broker, load, max(round(_LOOKS * scale), 5))
+        looks = max(round(_LOOKS * scale), 5)
+        # The keys that fall silent take their share of the load with them.
+        delays, sent = _delays(folder, broker, load / (1 - (looks + 1) / 2 / KEYS), looks)
     heading("half load, events/s", "sent, events/s", "incidents", "median s", "p99 s", "worst s")
     quantiles = (f"{seconds:.2f}" for seconds in np.quantile(delays, [0.5, 0.99, 1]))
     row(f"{load:,.0f}", f"{sent:,.0f}", len(delays), *quantiles)
