@@ -27,6 +27,8 @@ def program(*names):
 
 
 def real_data(name):
+    if "DAYCURVE_DATA" not in os.environ and not DATA.is_dir():
+        pytest.skip("there is no folder of real data, which nothing installs; set DAYCURVE_DATA")
     if not (DATA / name).exists():
         missing(f"{name} is not in the folder of real data; set DAYCURVE_DATA")
     return DATA / name
