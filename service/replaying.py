@@ -81,7 +81,8 @@ class Meter:
 
     def __init__(self, database: Database, monitors: list[str]) -> None:
         self._database, self._monitors = database, monitors
-        self.before = self._counts()
+        with database.read() as store:
+            self.before = {feed.monitor: feed.counts for feed in store.load(Feed)}
         self._most = 0
 
     def periods(self) -> tuple[int, int]:
@@ -99,10 +100,6 @@ class Meter:
                     left += (current - period) * store.count(Series, **where | {"period": period})
         self._most = max(self._most, left)
         return self._most - left, self._most
-
-    def _counts(self) -> dict[str, dict[str, int]]:
-        with self._database.read() as store:
-            return {feed.monitor: feed.counts for feed in store.load(Feed)}
 
 
 def retention_of(config: Config) -> Retention:

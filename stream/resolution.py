@@ -28,6 +28,7 @@ class StampSample(Struct, frozen=True):
         if len(self.stamps) >= _ENOUGH or not len(batch):
             return self
         walls = to_wall(batch.time, zone)
+        # As np.union1d, whose hashing is slower than a sort on a large batch.
         ranked = np.sort(np.concatenate([np.array(self.stamps, np.int64), walls]))
         stamps = ranked[np.append(True, ranked[1:] > ranked[:-1])][:_ENOUGH]
         key = batch.keys[int(batch.key[0])] if self.key is None else self.key

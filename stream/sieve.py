@@ -118,10 +118,8 @@ class Sieve:
         self.set_aside(Reason.DUPLICATE, repeated)
 
     def counts(self) -> Counter[str]:
-        counts = {"used": self.kept} | {
-            reason.value: events for reason, events in self.aside.items()
-        }
-        return Counter({name: int(np.count_nonzero(events)) for name, events in counts.items()})
+        masks = {"used": self.kept, **{why.value: events for why, events in self.aside.items()}}
+        return Counter({name: int(np.count_nonzero(events)) for name, events in masks.items()})
 
     def rejects(self, partition: str, rows: slice, most: int | None) -> Iterator[Reject]:
         """Those of a partition's events that someone may want back, as they were read."""

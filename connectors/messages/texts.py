@@ -32,6 +32,7 @@ def packed(values: list[Any]) -> Sequence[Any]:
     if not values or not isinstance(values[0], str):
         return values
     try:
+        # The first raises on a lone surrogate, which `from_texts` would replace.
         return Texts(_of_one_width(values) or from_texts(values))
     except (TypeError, UnicodeEncodeError, OverflowError, RecursionError):
         return values
