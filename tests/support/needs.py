@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("DAYCURVE_DATA", ROOT.parent / "shared" / "data"))
+_reservations = []
 
 
 def missing(reason):
@@ -35,9 +36,35 @@ def real_data(name):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A TCP port on loopback that is this process's until it ends, listened on or not.
+
+    It lies outside the kernel's ephemeral range, so no outgoing connection and no listener on
+    port 0 can take it. A UDP socket of the same number keeps other workers and runs off it.
+    """
+    for port in _lasting_ports():
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            reservation.bind(("127.0.0.1", port))
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            reservation.close()
+        else:
+            _reservations.append(reservation)
+            return port
+    raise AssertionError("every port outside the ephemeral range is taken")
+
+
+def ephemeral_ports():
+    linux = Path("/proc/sys/net/ipv4/ip_local_port_range")
+    first, last = map(int, linux.read_text().split()) if linux.exists() else (49152, 65535)
+    return range(first, last + 1)
+
+
+def _lasting_ports():
+    # Below 20000 are the usual ports of servers that someone may start while the tests run.
+    ephemeral = ephemeral_ports()
+    return (port for port in range(20_000, 2**16) if port not in ephemeral)
 
 
 def eventually(check, seconds=60):
