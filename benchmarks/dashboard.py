@@ -17,11 +17,11 @@ from daycurve.connectors.playback import Playback
 from daycurve.connectors.simulator import Simulator
 from daycurve.connectors.store import Database
 from daycurve.service.config import load_config
-from daycurve.service.replaying import replay_into
+from daycurve.service.runtime.replay import replay_into
 from daycurve.service.web.server import serving
 from daycurve.service.web.settings import HttpSettings
-from daycurve.stream.events import DAY, HOUR
-from daycurve.stream.records import Outlook, Series, Standing, Window
+from daycurve.stream.records import IssuedForecast, KeyStatus, Series, Window
+from daycurve.stream.time.units import DAY, HOUR
 
 NOW = 20_000 * DAY + 15 * HOUR
 REQUESTS = {
@@ -41,12 +41,12 @@ def fill(database: Database, keys: int) -> None:
         database, Playback("simulator", events, config.fields(), time.time, first, NOW), config
     )
     with database.write() as store:
-        [series], [standing] = (store.load(kind, key="POS") for kind in (Series, Standing))
+        [series], [status] = (store.load(kind, key="POS") for kind in (Series, KeyStatus))
         [window], [outlook] = (
-            store.load(kind, key="POS", period=series.period) for kind in (Window, Outlook)
+            store.load(kind, key="POS", period=series.period) for kind in (Window, IssuedForecast)
         )
         for number in range(keys - 2):
-            scored = replace(standing, score=random.random())
+            scored = replace(status, score=random.random())
             store.save(
                 replace(row, key=f"POS-{number}") for row in (series, scored, window, outlook)
             )

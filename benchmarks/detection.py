@@ -87,16 +87,16 @@ def labelled(folder: Path) -> None:
 
 def faults(folder: Path) -> None:
     for title, group in (("Tuning", tuning_series), ("Further", further_series)):
-        outcomes = [run(series, 0.01) for series in group(folder)]
+        results = [run(series, 0.01) for series in group(folder)]
         print(f"{title} series: share caught, and median delay of those in minutes")
         _header("monitor", "days alerted", *FAULTS)
         for monitor in MONITORS:
-            share = np.mean([outcome.alerted[monitor] for outcome in outcomes])
-            _row(monitor, f"{share:.1%}", *(_caught(outcomes, monitor, name) for name in FAULTS))
+            share = np.mean([result.alerted[monitor] for result in results])
+            _row(monitor, f"{share:.1%}", *(_caught(results, monitor, name) for name in FAULTS))
         print()
         _header("series", "days alerted", *MONITORS, "busy outages", "within 30 min", "within 60")
-        for outcome in outcomes:
-            _series_row(outcome)
+        for result in results:
+            _series_row(result)
         print()
 
 
@@ -122,19 +122,19 @@ def _milliseconds(work: Callable, *arguments: object) -> float:
     return 1000 * (time.process_time() - began)
 
 
-def _series_row(outcome: Outcome) -> None:
+def _series_row(result: Outcome) -> None:
     caught = (
-        np.mean([np.isfinite(outcome.delays[monitor, name]).mean() for name in FAULTS])
+        np.mean([np.isfinite(result.delays[monitor, name]).mean() for name in FAULTS])
         for monitor in MONITORS
     )
-    busy = np.array(outcome.busy_outages)
+    busy = np.array(result.busy_outages)
     soon = (f"{np.mean(busy <= minutes):.0%}" if len(busy) else "" for minutes in (30, 60))
-    share = f"{outcome.alerted['daycurve']:.1%}"
-    _row(outcome.name, share, *(f"{x:.0%}" for x in caught), str(len(busy)), *soon)
+    share = f"{result.alerted['daycurve']:.1%}"
+    _row(result.name, share, *(f"{x:.0%}" for x in caught), str(len(busy)), *soon)
 
 
-def _caught(outcomes: list[Outcome], monitor: str, fault: str) -> str:
-    delays = np.concatenate([outcome.delays[monitor, fault] for outcome in outcomes])
+def _caught(results: list[Outcome], monitor: str, fault: str) -> str:
+    delays = np.concatenate([result.delays[monitor, fault] for result in results])
     caught = delays[np.isfinite(delays)]
     return f"{len(caught) / len(delays):.0%}, {np.median(caught):.0f}" if len(caught) else "0%"
 

@@ -61,7 +61,7 @@ def cut(series: Series, day: int, name: str, rng: np.random.Generator) -> Fault:
 
 def run(series: Series, rate: float, every: int = 1) -> Outcome:
     """The rivals' thresholds are set with hindsight, to alert on as many days as we do."""
-    rng, outcome = np.random.default_rng(0), Outcome(series.name)
+    rng, result = np.random.default_rng(0), Outcome(series.name)
     baseline = Baseline(series.spec, BandSettings(false_alarm_rate=rate))
     ours: dict[int, bool] = {}
     trials: list[tuple[int, Fault, float]] = []
@@ -72,32 +72,32 @@ def run(series: Series, rate: float, every: int = 1) -> Outcome:
                 fault = cut(series, day, name, rng)
                 trials.append((day, fault, _delay(baseline, series, day, fault)))
                 if name == "outage" and _busy(baseline, series, day, fault):
-                    outcome.busy_outages.append(trials[-1][2])
+                    result.busy_outages.append(trials[-1][2])
         if day >= WARM_UP_DAYS and (verdict := baseline.score_one(curve)):
             ours[day] = verdict.score > 1 or any(not e.continued for e in verdict.episodes)
         baseline.learn_one(curve)
-    _compare(series, ours, trials, outcome)
-    return outcome
+    _compare(series, ours, trials, result)
+    return result
 
 
 def _compare(
-    series: Series, ours: dict[int, bool], trials: list[tuple[int, Fault, float]], outcome: Outcome
+    series: Series, ours: dict[int, bool], trials: list[tuple[int, Fault, float]], result: Outcome
 ) -> None:
     """Score the faults of the days on which no monitor alerts by itself."""
     hours, quiet = _hourly(series.events), {day for day, alerted in ours.items() if not alerted}
-    outcome.alerted["daycurve"] = 1 - len(quiet) / len(ours)
+    result.alerted["daycurve"] = 1 - len(quiet) / len(ours)
     rivals = {name: {day: kind(hours[:day]) for day in ours} for name, kind in RIVALS.items()}
     thresholds, spared = {}, max(len(quiet) - 1, 0)
     for name, fitted in rivals.items():
         peaks = {day: rival.scores(hours[day]).max() for day, rival in fitted.items()}
         thresholds[name] = sorted(peaks.values())[spared]
-        outcome.alerted[name] = float(np.mean([p > thresholds[name] for p in peaks.values()]))
+        result.alerted[name] = float(np.mean([p > thresholds[name] for p in peaks.values()]))
         quiet &= {day for day, peak in peaks.items() if peak <= thresholds[name]}
     for day, fault, delay in (trial for trial in trials if trial[0] in quiet):
-        outcome.delays["daycurve", fault.name].append(delay)
+        result.delays["daycurve", fault.name].append(delay)
         for name, fitted in rivals.items():
             over = np.flatnonzero(fitted[day].scores(_hourly(fault.events)) > thresholds[name])
-            outcome.delays[name, fault.name].append(_first(fault, 60.0 * (over + 1)))
+            result.delays[name, fault.name].append(_first(fault, 60.0 * (over + 1)))
 
 
 def _delay(baseline: Baseline, series: Series, day: int, fault: Fault) -> float:

@@ -23,9 +23,9 @@ from daycurve.models.baseline import Baseline
 from daycurve.models.curves import Array, Curve, CurveSpec, Day
 from daycurve.models.pooling import pool
 from daycurve.models.predictor import Predictor
-from daycurve.service.backtest import backtest
 from daycurve.service.config import load_config
-from daycurve.service.history import history
+from daycurve.service.runtime.backtest import backtest
+from daycurve.service.runtime.history import history
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from threading import Event
 
-from ..stream.events import DAY, SECOND, Batch, Fields, Reading
+from ..stream.ingest.events import Batch, Extraction, Fields
 from ..stream.source import Assignment, Chunk, Poll, Position
+from ..stream.time.units import DAY, SECOND
 
 Events = Callable[[int, int], Batch]
 """Those from one instant up to another, in order."""
@@ -38,7 +39,7 @@ class Playback:
         self._position = until = max(min(now, start + 7 * DAY), start)
         batch = self._events(start, until)
         readings = {
-            monitor: Reading(batch if fields.value else replace(batch, value=None))
+            monitor: Extraction(batch if fields.value else replace(batch, value=None))
             for monitor, fields in self._fields.items()
         }
         chunk = Chunk(self.name, Position(until), readings, complete_until=until)

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..models.curves import Array
-from ..stream.events import DAY, MINUTE, Batch, concatenate
-from ..stream.localtime import to_instant, to_wall
+from ..stream.ingest.events import Batch, concatenate
+from ..stream.time.localtime import to_instant, to_wall
+from ..stream.time.units import DAY, MINUTE
 from .playback import between
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..stream.errors import InputError
-from ..stream.events import Fields
+from ..stream.ingest.events import Fields
 from ..stream.source import Assignment, Chunk, Poll, Position
 from .messages.csv_format import CsvFormat
 from .messages.decoder import RECORD_TIME, Decoder, paths_of

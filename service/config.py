@@ -19,11 +19,11 @@ from ..connectors.files.settings import FileSettings
 from ..connectors.kafka.settings import KafkaSettings
 from ..connectors.sinks.settings import AlertSettings, DeadLetterSettings
 from ..models import forecasters
-from ..stream.calendars import Calendar
-from ..stream.durations import parse_duration
 from ..stream.errors import ConfigError
-from ..stream.events import Fields
+from ..stream.ingest.events import Fields
 from ..stream.settings import MonitorSettings
+from ..stream.time.calendars import Calendar
+from ..stream.time.durations import parse_duration
 from .validation import convert, spelt
 from .web.settings import HttpSettings
 

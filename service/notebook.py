@@ -16,11 +16,11 @@ from ..connectors.files.source import FileSource
 from ..connectors.store import Database
 from ..stream.errors import ConfigError
 from ..stream.monitor import Monitor
-from ..stream.records import Feed, Series
+from ..stream.records import MonitorState, Series
 from ..stream.store import Transaction
 from .config import DEFAULT_MONITOR, Config, load_config
-from .replaying import replay_into
-from .tables import OUTLOOK_PERIODS, SCHEMAS, Table, Tables
+from .exports.tables import OUTLOOK_PERIODS, SCHEMAS, Table, Tables
+from .runtime.replay import replay_into
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +42,8 @@ class Daycurve:
         state = state or resources.enter_context(tempfile.TemporaryDirectory(prefix="daycurve-"))
         self._database = resources.enter_context(Database(state, create=True))
         with self._database.read() as store:
-            feed = store.get(Feed, monitor=monitor)
-        stored = {} if feed is None else to_builtins(feed.settings)
+            known = store.get(MonitorState, monitor=monitor)
+        stored = {} if known is None else to_builtins(known.settings)
         given = {name: value for name, value in (stored | settings).items() if value is not None}
         config = load_config(overrides=given)
         self._config = Config(config.service, {monitor: config.monitors[DEFAULT_MONITOR]})
@@ -59,7 +59,7 @@ class Daycurve:
     def counts(self) -> dict[str, int]:
         """The events that were `used`, and those set aside by reason."""
         with self._reading() as (_, monitor):
-            return monitor.feed.counts
+            return monitor.state.counts
 
     def curves(self, key: str | None = None) -> pd.DataFrame:
         """`key, day, bin, value` for every period, the open one too."""
@@ -95,7 +95,7 @@ class Daycurve:
 
         from .reports.days import draw_day
         from .web.days import DayReport
-        from .web.insight import Recollections
+        from .web.model import ModelCache
         from .web.subject import Subject
 
         with self._reading() as (store, monitor):
@@ -106,7 +106,7 @@ class Daycurve:
                 )
             except HTTPException as error:
                 raise ConfigError(error.detail) from None
-            view = DayReport(subject, period, Recollections()).view()
+            view = DayReport(subject, period, ModelCache()).view()
         axes = ax or pyplot.subplots(figsize=(10, 3.6), layout="constrained")[1]
         draw_day(axes, view, monitor.settings)
         axes.set_title(f"{subject.series.key}, {view.day:%A %d %B %Y}", parse_math=False)
@@ -135,6 +135,6 @@ class Daycurve:
     @contextmanager
     def _reading(self) -> Iterator[tuple[Transaction, Monitor]]:
         with self._database.read() as store:
-            if not store.count(Feed):
+            if not store.count(MonitorState):
                 raise ConfigError("there are no events yet; call learn_many first")
             yield store, Monitor.load(store, self._name)

@@ -4,11 +4,11 @@ Every event counts once because of the order of commits:
 
 1. `claim` writes this consumer's name on its partitions and reads their positions, in one
    transaction. Whoever held them before can commit nothing from then on.
-2. `absorb` checks that the names and positions still stand, then stores bins, watermarks,
+2. `ingest` checks that the names and positions still stand, then stores bins, watermarks,
    rejected events and positions together. A crash keeps all of them or none, and the source is
    read again from the stored positions.
 3. Only then is the source told. Its own offsets serve lag tools, and are never read back.
-4. `judge` checks them again, and works from stored curves alone. Verdicts, forecasts,
+4. `evaluate` checks them again, and works from stored curves alone. Verdicts, forecasts,
    incidents and the outbox commit together, so a crash repeats work and never an alert.
 5. Notices leave the outbox once a receiver has taken them.
 """
@@ -19,19 +19,19 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from . import health
-from .dispatch import Dispatch
 from .errors import ConfigError, FencedError
-from .events import SECOND
-from .intake import SHARDS, Haul, Intake
-from .judge import Judge, OnFault, Round
+from .evaluate.evaluator import Evaluation, Evaluator, OnFault
+from .incidents import health
+from .incidents.outbox import Outbox
+from .ingest.ingestor import SHARDS, Ingestor, PollBatch
 from .monitor import Monitor
-from .records import Feed, Letter, Partition, Progress, Series
+from .records import DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
 from .retention import Retention
 from .settings import SHAPE, MonitorSettings
 from .source import Assignment, Position
 from .store import Store, Transaction, Where
-from .watermarks import Lull
+from .time.units import SECOND
+from .time.watermarks import IdleTimer
 
 Clock = Callable[[], float]
 """Seconds since 1970, as `time.time`."""
@@ -44,19 +44,19 @@ class Engine:
         monitors: Mapping[str, MonitorSettings],
         source: str,
         clock: Clock,
-        dispatch: Dispatch | None = None,
+        outbox: Outbox | None = None,
         on_fault: OnFault | None = None,
     ) -> None:
         self._store, self._source, self._clock = store, source, clock
-        self._dispatch = dispatch or Dispatch()
+        self._outbox = outbox or Outbox()
         self._name, self._watching_since = uuid.uuid4().hex, self._now()
-        self._judges = {name: Judge(on_fault) for name in sorted(monitors)}
-        self._lulls: dict[str, dict[str, Lull]] = {name: {} for name in monitors}
+        self._evaluators = {name: Evaluator(on_fault) for name in sorted(monitors)}
+        self._idle_timers: dict[str, dict[str, IdleTimer]] = {name: {} for name in monitors}
         self._assignment = Assignment()
         self._offsets: dict[str, int | None] = {}
         self.shards: list[int] = []
         with store.write() as transaction:
-            for name in self._judges:
+            for name in self._evaluators:
                 register(transaction, name, monitors[name])
 
     def claim(self, assignment: Assignment) -> dict[str, Position]:
@@ -65,16 +65,18 @@ class Engine:
         with self._store.write() as store:
             # Others' partitions get a row too, so that one which nobody reads is a stall.
             now, names = self._clock(), sorted({*partitions, *owned})
-            store.create(Partition(self._source, p, confirmed_at=now, moved_at=now) for p in names)
-            rows = store.load(Partition, lock=True, source=self._source, partition=owned)
+            store.create(
+                PartitionState(self._source, p, confirmed_at=now, moved_at=now) for p in names
+            )
+            rows = store.load(PartitionState, lock=True, source=self._source, partition=owned)
             store.save(replace(row, owner=self._name) for row in rows)
         self._assignment, self._offsets = assignment, {row.partition: row.offset for row in rows}
         self.shards = [
             s for s in range(SHARDS) if owned and partitions[s % len(partitions)] in owned
         ]
-        for name, judge in self._judges.items():
-            judge.restrict(self.shards if owned else range(SHARDS))
-            self._lulls[name].clear()
+        for name, evaluator in self._evaluators.items():
+            evaluator.restrict(self.shards if owned else range(SHARDS))
+            self._idle_timers[name].clear()
         return {
             row.partition: Position(row.offset, row.log_id)
             for row in rows
@@ -85,50 +87,50 @@ class Engine:
         """Whether no other consumer has claimed any of this one's partitions since it did."""
         with self._store.read() as store:
             owned = list(self._assignment.owned)
-            owners = store.distinct(Partition, "owner", source=self._source, partition=owned)
+            owners = store.distinct(PartitionState, "owner", source=self._source, partition=owned)
         return set(owners) <= {self._name}
 
-    def absorb(self, haul: Haul) -> dict[str, Position]:
+    def ingest(self, polled: PollBatch) -> dict[str, Position]:
         """Store what the source has brought, and return the positions that are now safe."""
-        positions = {chunk.partition: chunk.position for chunk in haul.chunks}
-        # Before any wait for the store: the haul does not vouch for the time spent waiting.
+        positions = {chunk.partition: chunk.position for chunk in polled.chunks}
+        # Before any wait for the store: the poll does not vouch for the time spent waiting.
         now = self._now()
         with self._fenced() as (store, rows):
-            for name in self._judges:
-                intake = Intake(store, name, haul, now)
-                intake.run(self._lulls[name])
-                store.create(intake.letters(unsent=self._dispatch.dead_letters))
+            for name in self._evaluators:
+                ingestor = Ingestor(store, name, polled, now)
+                ingestor.run(self._idle_timers[name])
+                store.create(ingestor.letters(unsent=self._outbox.dead_letters))
             store.save(
-                _moved(row, positions.get(row.partition), haul, now / SECOND) for row in rows
+                _moved(row, positions.get(row.partition), polled, now / SECOND) for row in rows
             )
-            lost = {chunk.partition for chunk in haul.chunks if chunk.after_loss}
+            lost = {chunk.partition for chunk in polled.chunks if chunk.after_loss}
             losses = [(health.data_lost(self._source, name, now), now) for name in lost]
-            self._dispatch.file(store, losses, now)
+            self._outbox.submit(store, losses, now)
         self._offsets |= {name: position.offset for name, position in positions.items()}
         return positions
 
-    def judge(self) -> bool:
+    def evaluate(self) -> bool:
         """Judge some of this consumer's keys that are due; true if there are more."""
         unfinished = False
         shards = None if len(self.shards) == SHARDS else self.shards
-        for name, judge in self._judges.items() if self.shards else ():
+        for name, evaluator in self._evaluators.items() if self.shards else ():
             with self._fenced() as (store, _):
                 monitor = Monitor.load(store, name)
-                done = judge.run(store, monitor, shards, last=False)
+                done = evaluator.run(store, monitor, shards, last=False)
                 self._record(store, monitor, done)
             unfinished |= done.unfinished
         return unfinished
 
-    def judge_history(self, shards: list[int] | None = None) -> bool:
-        """As `judge`, once a finite source has ended, for the keys of some shards or of all.
+    def evaluate_history(self, shards: list[int] | None = None) -> bool:
+        """As `evaluate`, once a finite source has ended, for the keys of some shards or of all.
 
         The work is done outside the write lock, so that several processes can share it.
         """
         unfinished = False
-        for name, judge in self._judges.items():
+        for name, evaluator in self._evaluators.items():
             with self._store.read() as store:
                 monitor = Monitor.load(store, name)
-                done = judge.run(store, monitor, shards, last=True)
+                done = evaluator.run(store, monitor, shards, last=True)
             judged = {row.key: row.revision for row in done.records if isinstance(row, Series)}
             with self._fenced() as (store, _):
                 rows = store.load(Series, lock=True, monitor=name, key=list(judged))
@@ -141,42 +143,42 @@ class Engine:
     def check_health(self) -> None:
         """Open or end the incidents about the source."""
         with self._store.write() as store:
-            store.load(Feed, lock=True, limit=1)  # replicas take turns
-            rows, now = store.load(Partition, source=self._source), self._now()
+            store.load(MonitorState, lock=True, limit=1)  # replicas take turns
+            rows, now = store.load(PartitionState, source=self._source), self._now()
             if known := self._assignment.partitions:
                 rows = [row for row in rows if row.partition in known]
             elif health.is_answered(rows, now):
                 return  # a replica that hears the source knows better which partitions it has
             incidents = health.source_incidents(store, rows, self._watching_since, now)
-            self._dispatch.file(store, [(incident, now) for incident in incidents], now)
+            self._outbox.submit(store, [(incident, now) for incident in incidents], now)
 
     def renew_patience(self) -> None:
         """After a spell in which nothing could be stored, which says nothing about the source."""
         self._watching_since = self._now()
 
-    def tidy(self, retention: Retention) -> None:
+    def apply_retention(self, retention: Retention) -> None:
         """Apply the retention, if this consumer holds the first partition."""
         if 0 in self.shards:
             with self._fenced() as (store, _):
-                for name in self._judges:
+                for name in self._evaluators:
                     retention.apply(store, Monitor.load(store, name), self._now())
 
-    def _record(self, store: Transaction, monitor: Monitor, done: Round) -> None:
+    def _record(self, store: Transaction, monitor: Monitor, done: Evaluation) -> None:
         now = self._now()
         store.save(done.records)
-        if self._dispatch.sinks:
-            feed = health.feed_incidents(
+        if self._outbox.sinks:
+            about_feed = health.feed_incidents(
                 store, monitor, [incident for incident, _ in done.incidents]
             )
-            self._dispatch.file(store, [(incident, now) for incident in feed], now)
-        self._dispatch.file(store, done.incidents, now)
+            self._outbox.submit(store, [(incident, now) for incident in about_feed], now)
+        self._outbox.submit(store, done.incidents, now)
 
     @contextmanager
-    def _fenced(self) -> Iterator[tuple[Transaction, list[Partition]]]:
+    def _fenced(self) -> Iterator[tuple[Transaction, list[PartitionState]]]:
         """A transaction that no other consumer's claim can overtake."""
         owned = list(self._assignment.owned)
         with self._store.write() as store:
-            rows = store.load(Partition, lock=True, source=self._source, partition=owned)
+            rows = store.load(PartitionState, lock=True, source=self._source, partition=owned)
             if lost := set(owned) - {row.partition for row in rows if row.owner == self._name}:
                 raise FencedError(f"another consumer has taken over {', '.join(sorted(lost))}")
             # As after a failover to a standby that lacked the last commits.
@@ -190,19 +192,19 @@ class Engine:
 
 def register(store: Transaction, name: str, settings: MonitorSettings) -> None:
     """Store a monitor's settings, unless its stored curves were made another way."""
-    store.create([Feed(name, settings)])
-    [feed] = store.load(Feed, lock=True, monitor=name)
-    changed = [key for key in SHAPE if getattr(feed.settings, key) != getattr(settings, key)]
-    if changed and feed.counts.get("used"):
+    store.create([MonitorState(name, settings)])
+    [state] = store.load(MonitorState, lock=True, monitor=name)
+    changed = [key for key in SHAPE if getattr(state.settings, key) != getattr(settings, key)]
+    if changed and state.counts.get("used"):
         was, now = (
             ", ".join(f"{key} = {getattr(own, key) or 'none'}" for key in changed)
-            for own in (feed.settings, settings)
+            for own in (state.settings, settings)
         )
         raise ConfigError(
             f"the stored curves of monitor {name!r} were made with {was}, not {now}; "
             "use the same settings, or another --state"
         )
-    store.save([Feed(name, settings) if changed else replace(feed, settings=settings)])
+    store.save([MonitorState(name, settings) if changed else replace(state, settings=settings)])
 
 
 def forget_positions(store: Transaction, source: str, prefix: str, now: float) -> list[str]:
@@ -211,24 +213,26 @@ def forget_positions(store: Transaction, source: str, prefix: str, now: float) -
     What they brought is put down to an earlier source, so that it is not counted twice if it
     comes again, and the time until they resume is a gap.
     """
-    known = store.distinct(Partition, "partition", source=source)
+    known = store.distinct(PartitionState, "partition", source=source)
     where: Where = {
         "source": source,
         "partition": [name for name in known if name.startswith(prefix)],
     }
-    for kind in (Progress, Letter):
+    for kind in (PartitionProgress, DeadLetter):
         store.save(
             replace(row, source=f"{source} until {now}") for row in store.load(kind, **where)
         )
         store.delete(kind, **where)
-    store.delete(Partition, **where)
+    store.delete(PartitionState, **where)
     return where["partition"]
 
 
-def _moved(row: Partition, position: Position | None, haul: Haul, now: float) -> Partition:
+def _moved(
+    row: PartitionState, position: Position | None, polled: PollBatch, now: float
+) -> PartitionState:
     if position is not None:
         row = replace(row, offset=position.offset, log_id=position.log_id, moved_at=now)
-    if (lag := haul.lag.get(row.partition)) is None:
+    if (lag := polled.lag.get(row.partition)) is None:
         return row if position is None else replace(row, confirmed_at=now)
     # After an outage, a backlog gets the full patience before it counts as a stall.
     resumed = now - row.confirmed_at > health.PATIENCE_SECONDS / 2

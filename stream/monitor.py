@@ -7,25 +7,25 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..models.curves import Array, Curve, CurveSpec
-from .durations import parse_duration
 from .errors import ConfigError
-from .events import SECOND
-from .localtime import to_datetime
-from .records import Feed, Progress, Window
-from .schedule import Schedule
+from .ingest.windows import Aggregate, LastPrices, Totals
+from .records import MonitorState, PartitionProgress, Window
 from .store import Between, Transaction
-from .watermarks import gaps
-from .windows import Aggregate, LastPrices, Totals
+from .time.durations import parse_duration
+from .time.localtime import to_datetime
+from .time.schedule import Schedule
+from .time.units import SECOND
+from .time.watermarks import gaps
 
 _PERIODS_AT_ONCE = 256
 _shared_schedule = lru_cache(maxsize=64)(Schedule)
 
 
 class Monitor:
-    def __init__(self, feed: Feed, progress: Iterable[Progress] = ()) -> None:
-        self.feed, self.name, self.settings = feed, feed.monitor, feed.settings
+    def __init__(self, state: MonitorState, progress: Iterable[PartitionProgress] = ()) -> None:
+        self.state, self.name, self.settings = state, state.monitor, state.settings
         self.progress = list(progress)
-        own = feed.settings
+        own = state.settings
         self.schedule = _shared_schedule(
             own.timezone, own.period, own.bins, own.hours, own.holidays
         )
@@ -35,18 +35,18 @@ class Monitor:
     @classmethod
     def load(cls, store: Transaction, name: str | None = None, *, lock: bool = False) -> "Monitor":
         """The monitor of that name, or the only one."""
-        names = [name] if name is not None else store.distinct(Feed, "monitor")
-        feed = store.get(Feed, monitor=names[0], lock=lock) if len(names) == 1 else None
-        if feed is None:
-            known = ", ".join(store.distinct(Feed, "monitor")) or "none"
+        names = [name] if name is not None else store.distinct(MonitorState, "monitor")
+        state = store.get(MonitorState, monitor=names[0], lock=lock) if len(names) == 1 else None
+        if state is None:
+            known = ", ".join(store.distinct(MonitorState, "monitor")) or "none"
             problem = "choose one with --monitor" if name is None else f"none is named {name!r}"
             raise ConfigError(f"the state's monitors are: {known}; {problem}")
-        return cls(feed, store.load(Progress, monitor=feed.monitor))
+        return cls(state, store.load(PartitionProgress, monitor=state.monitor))
 
     @cached_property
     def resolution(self) -> int:
         given = self.settings.resolution
-        return self.feed.sample.resolution() if given is None else parse_duration(given)
+        return self.state.sample.resolution() if given is None else parse_duration(given)
 
     @cached_property
     def step(self) -> int:
@@ -60,7 +60,7 @@ class Monitor:
         width = {"day": 1, "week": 7, "month": 30.4375}[own.period] * session / own.bins
         precounted = own.precounted
         if precounted is None:
-            precounted = own.measure == "sum" and self.feed.sample.is_precounted(self.resolution)
+            precounted = own.measure == "sum" and self.state.sample.is_precounted(self.resolution)
         return CurveSpec(
             bins=own.bins,
             measure=own.measure,

@@ -1,6 +1,6 @@
 """All that lasts. Each class is one table, whose primary key is its first fields.
 
-Curves and marks are the record. Models are derived from them, so a `Snapshot` is only a cache.
+Curves and marks are the record. Models are derived from them, so a `Checkpoint` is only a cache.
 """
 
 from typing import Literal
@@ -10,15 +10,15 @@ from msgspec import Struct
 
 from ..models.curves import Array
 from .alerts import Notice
-from .resolution import StampSample
 from .settings import MonitorSettings
+from .time.resolution import StampSample
 
 
 class Record(Struct, frozen=True, eq=False):
     pass
 
 
-class Partition(Record, frozen=True):
+class PartitionState(Record, frozen=True):
     """How far one partition of a source is read, and by whom. Times are wall-clock seconds."""
 
     source: str
@@ -33,7 +33,7 @@ class Partition(Record, frozen=True):
     """When the offset last moved, or had nothing to move to."""
 
 
-class Feed(Record, frozen=True):
+class MonitorState(Record, frozen=True):
     """One monitor. Its row is locked while events are added, so replicas take turns."""
 
     monitor: str
@@ -45,7 +45,7 @@ class Feed(Record, frozen=True):
     """Events so far: `used`, and those set aside by reason."""
 
 
-class Progress(Record, frozen=True):
+class PartitionProgress(Record, frozen=True):
     """Where one partition stands in one monitor's event time."""
 
     monitor: str
@@ -108,7 +108,7 @@ class Window(Record, frozen=True):
     cells: Array
 
 
-class Outlook(Record, frozen=True):
+class IssuedForecast(Record, frozen=True):
     """What was issued for a period before it began. Arrays are (bins,)."""
 
     monitor: str
@@ -124,7 +124,7 @@ class Outlook(Record, frozen=True):
     band_upper: Array | None = None
 
 
-class Outcome(Record, frozen=True):
+class DayResult(Record, frozen=True):
     """A closed period."""
 
     monitor: str
@@ -146,7 +146,7 @@ class Outcome(Record, frozen=True):
         return float(np.nansum(np.abs(self.observed - self.expected)) / size)
 
 
-class Standing(Record, frozen=True):
+class KeyStatus(Record, frozen=True):
     """A key at its last look."""
 
     monitor: str
@@ -170,7 +170,7 @@ class Standing(Record, frozen=True):
     projected_total: float | None = None
 
 
-class Snapshot(Record, frozen=True):
+class Checkpoint(Record, frozen=True):
     """A key's models as they stood when `period` began."""
 
     monitor: str
@@ -181,7 +181,7 @@ class Snapshot(Record, frozen=True):
     state: bytes
 
 
-class Mark(Record, frozen=True):
+class Override(Record, frozen=True):
     """An operator's word on a period."""
 
     monitor: str
@@ -209,7 +209,7 @@ class Evidence(Record, frozen=True):
     upper: Array
 
 
-class Parcel(Record, frozen=True):
+class OutboxEntry(Record, frozen=True):
     """A notice in the outbox, waiting for one sink."""
 
     sink: str
@@ -220,7 +220,7 @@ class Parcel(Record, frozen=True):
     notice: Notice
 
 
-class Route(Record, frozen=True):
+class DeliveryState(Record, frozen=True):
     """How delivery to one sink stands. Times are wall-clock seconds."""
 
     sink: str
@@ -233,7 +233,7 @@ class Route(Record, frozen=True):
     error: str = ""
 
 
-class Letter(Record, frozen=True):
+class DeadLetter(Record, frozen=True):
     """An event that was set aside."""
 
     monitor: str
@@ -248,7 +248,7 @@ class Letter(Record, frozen=True):
     """It has yet to go to the dead-letter topic or file."""
 
 
-class Seen(Record, frozen=True):
+class SeenEvent(Record, frozen=True):
     """An event id within the de-duplication window."""
 
     monitor: str

@@ -3,11 +3,21 @@
 from dataclasses import dataclass
 
 from .alerts import Incident
-from .durations import parse_duration
-from .events import DAY, SECOND
 from .monitor import Monitor
-from .records import Evidence, Letter, Mark, Mute, Outcome, Outlook, Seen, Series, Window
+from .records import (
+    DayResult,
+    DeadLetter,
+    Evidence,
+    IssuedForecast,
+    Mute,
+    Override,
+    SeenEvent,
+    Series,
+    Window,
+)
 from .store import Between, Transaction
+from .time.durations import parse_duration
+from .time.units import DAY, SECOND
 
 
 @dataclass(frozen=True)
@@ -21,14 +31,14 @@ class Retention:
     """Rejected events have somewhere to go, and are kept until they have gone."""
 
     def apply(self, store: Transaction, monitor: Monitor, now: int) -> None:
-        name, watermark = monitor.name, monitor.feed.watermark
+        name, watermark = monitor.name, monitor.state.watermark
         store.delete(Mute, monitor=name, until=Between(stop=now / SECOND))
         expired = Between(stop=(now - self.rejects) / SECOND)
-        store.delete(Letter, monitor=name, at=expired, unsent=[False, not self.forwarding])
+        store.delete(DeadLetter, monitor=name, at=expired, unsent=[False, not self.forwarding])
         if watermark is None:
             return
         window = parse_duration(monitor.settings.dedup_window)
-        store.delete(Seen, monitor=name, time=Between(stop=watermark - window))
+        store.delete(SeenEvent, monitor=name, time=Between(stop=watermark - window))
         if self.curves is not None:
             self._trim_curves(store, monitor, watermark - self.curves)
         if self.alerts is not None:
@@ -42,5 +52,5 @@ class Retention:
         # The judge may be behind, and a snapshot a week older still needs the curves after it.
         judged = store.load(Series, monitor=monitor.name, due=Between(), order="period", limit=1)
         stop = min([monitor.schedule.period_at(before), *(series.period - 8 for series in judged)])
-        for kind in (Window, Outlook, Outcome, Mark):
+        for kind in (Window, IssuedForecast, DayResult, Override):
             store.delete(kind, monitor=monitor.name, period=Between(stop=stop))

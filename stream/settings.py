@@ -10,9 +10,10 @@ from msgspec import Meta, Struct, structs
 from ..models.curves import Measure
 from ..models.detection.settings import BandSettings
 from .alerts import Severity
-from .durations import parse_duration
-from .events import DAY, Fields
-from .schedule import Period, parse_hours
+from .ingest.events import Fields
+from .time.durations import parse_duration
+from .time.schedule import Period, parse_hours
+from .time.units import DAY
 
 Direction = Literal["both", "down", "up"]
 Names = tuple[str, ...]

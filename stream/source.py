@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from .events import Reading
+from .ingest.events import Extraction
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Chunk:
     partition: str
     position: Position
     """Just past the run."""
-    readings: Mapping[str, Reading] = field(default_factory=dict)
+    readings: Mapping[str, Extraction] = field(default_factory=dict)
     """By monitor name. Empty when only the position moved, as past a transaction marker."""
     complete_until: int | None = None
     """From a source that is sorted by time: no later chunk holds an earlier event."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from .alerts import Incident
-from .records import Record, Series, Standing
+from .records import KeyStatus, Record, Series
 
 Stored = TypeVar("Stored", bound=Record | Incident)
 Where = dict[str, Any]
@@ -20,7 +20,7 @@ class Between:
     stop: Any = None
 
 
-KeyStatus = Literal["firing", "normal", "warming_up", "gone"]
+KeyCondition = Literal["firing", "normal", "warming_up", "gone"]
 KeyOrder = Literal["worst", "volume", "activity", "key"]
 """All but `key` put firing keys first."""
 
@@ -30,7 +30,7 @@ class KeyQuery:
     """Some keys. None matches all."""
 
     monitor: str | None = None
-    statuses: Sequence[KeyStatus] | None = None
+    statuses: Sequence[KeyCondition] | None = None
     key: str | None = None
     containing: str | None = None
     """Plain text, in either case."""
@@ -39,8 +39,8 @@ class KeyQuery:
 
 class Ranked(NamedTuple):
     series: Series
-    standing: Standing | None
-    status: KeyStatus
+    status: KeyStatus | None
+    condition: KeyCondition
 
 
 class Transaction(Protocol):
@@ -72,7 +72,7 @@ class Transaction(Protocol):
         """One page of keys, chosen and sorted without loading the others."""
         ...
 
-    def census(self, query: KeyQuery) -> dict[KeyStatus, int]: ...
+    def census(self, query: KeyQuery) -> dict[KeyCondition, int]: ...
 
     def save(self, records: Iterable[Record | Incident]) -> None:
         """Insert, or replace those with the same key."""

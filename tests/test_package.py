@@ -8,6 +8,8 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 
@@ -46,6 +48,39 @@ def test_a_layer_imports_only_those_below_it(layer):
     }
     assert found
     assert {(file, name) for file, name in found if name.startswith(above)} == set()
+
+
+def modules(layers):
+    return [path for layer in layers for path in sources(layer) if path.suffix == ".py"]
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    named = {
+        ".".join(["daycurve", *path.relative_to(ROOT).with_suffix("").parts]): path
+        for path in modules(LAYERS)
+    }
+    graph = {
+        module: {part for name in imports(path) for part in (name, name.rpartition(".")[0])}
+        for module, path in named.items()
+    }
+    assert "daycurve.stream.records" in graph["daycurve.stream.engine"]
+    TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize(
+    "layer",
+    [pytest.param("models", marks=pytest.mark.xfail(strict=True, reason="Departure")), *LAYERS[1:]],
+)
+def test_no_two_classes_share_a_name(layer):
+    """Within a layer, or with one below it."""
+    files = defaultdict(list)
+    for path in modules(LAYERS[: LAYERS.index(layer) + 1]):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ClassDef):
+                files[node.name].append(path.relative_to(ROOT))
+    shared = {name: paths for name, paths in files.items() if paths[1:]}
+    assert files
+    assert {name: paths for name, paths in shared.items() if paths[-1].parts[0] == layer} == {}
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from daycurve.connectors.simulator import NETWORKS, Simulator
 from daycurve.connectors.store import Database
 from daycurve.models.pooling import pool
-from daycurve.stream.events import DAY, HOUR
-from daycurve.stream.records import Feed, Snapshot
+from daycurve.stream.records import Checkpoint, MonitorState
+from daycurve.stream.time.units import DAY, HOUR
 
 from .processes import PEERS, finish, heading, peer_python, row
 from .workload import BIN, MIDNIGHT, history
@@ -35,13 +35,15 @@ def run(folder: Path, scale: float) -> None:
         engine = history(database, curves, MIDNIGHT)
         for age in range(_STRETCH, days + 1, _STRETCH):
             with database.write() as store:
-                store.save([replace(store.load(Feed)[0], watermark=start + age * DAY + HOUR)])
+                store.save(
+                    [replace(store.load(MonitorState)[0], watermark=start + age * DAY + HOUR)]
+                )
             began = time.process_time()
-            while engine.judge():
+            while engine.evaluate():
                 pass
             close = (time.process_time() - began) / _STRETCH
             with database.read() as store:
-                size = len(store.load(Snapshot)[0].state)
+                size = len(store.load(Checkpoint)[0].state)
             row(
                 f"{age - _STRETCH}-{age}",
                 f"{close * 1e3:.2f}",

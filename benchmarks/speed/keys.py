@@ -8,9 +8,9 @@ from pathlib import Path
 from broker import Broker
 
 from daycurve.connectors.store import Database
-from daycurve.stream.events import MINUTE
-from daycurve.stream.records import Partition, Series
+from daycurve.stream.records import PartitionState, Series
 from daycurve.stream.store import Between
+from daycurve.stream.time.units import MINUTE
 
 from .processes import WORKER_CORE, cpu_seconds, heading, peak_megabytes, row, running
 from .workload import BIN, MIDNIGHT, PARTITIONS, Payments, pinned_broker, run_command, used, warm
@@ -49,7 +49,7 @@ def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
             began, cpu, commits = time.time(), cpu_seconds(pid), {time.time()}
             while used(database) < total or _is_due(database, now - MINUTE // 6):
                 with database.read() as store:
-                    commits |= {max(row.confirmed_at, began) for row in store.load(Partition)}
+                    commits |= {max(row.confirmed_at, began) for row in store.load(PartitionState)}
                 time.sleep(0.1)
             times = sorted({*commits, time.time()})
             pause = max(later - sooner for sooner, later in pairwise(times))

@@ -15,8 +15,8 @@ from needs import eventually
 from receiver import Receiver
 
 from daycurve.connectors.store import Database
-from daycurve.stream.events import SECOND
-from daycurve.stream.localtime import from_datetime
+from daycurve.stream.time.localtime import from_datetime
+from daycurve.stream.time.units import SECOND
 
 from .processes import WORKER_CORE, heading, row, running
 from .throughput import BINS, EVENTS, KEYS, daycurve

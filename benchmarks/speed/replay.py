@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from daycurve.connectors.store import Database
-from daycurve.stream.events import DAY
 from daycurve.stream.records import Window
+from daycurve.stream.time.units import DAY
 
 from .processes import DAYCURVE, PEERS, ROUNDS, Finished, finish, heading, row
 from .workload import MIDNIGHT, Payments

@@ -10,7 +10,7 @@ from needs import eventually
 from postgres import Postgres
 
 from daycurve.connectors.store import Database
-from daycurve.stream.records import Partition
+from daycurve.stream.records import PartitionState
 
 from .processes import cpu_seconds, heading, row, running
 from .throughput import BINS, KEYS, count
@@ -41,4 +41,4 @@ def run(folder: Path, scale: float) -> None:
 
 def _owners(database: Database) -> int:
     with database.read() as store:
-        return len(set(store.distinct(Partition, "owner", source="kafka")) - {""})
+        return len(set(store.distinct(PartitionState, "owner", source="kafka")) - {""})

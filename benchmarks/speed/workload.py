@@ -15,13 +15,20 @@ from msgspec.structs import replace
 
 from daycurve.connectors.store import Database
 from daycurve.stream.engine import Engine
-from daycurve.stream.events import DAY, HOUR, SECOND, Times
-from daycurve.stream.intake import SHARDS
-from daycurve.stream.memory import keep, recall
+from daycurve.stream.evaluate.checkpoints import load_baseline, take_checkpoint
+from daycurve.stream.ingest.ingestor import SHARDS
 from daycurve.stream.monitor import Monitor
-from daycurve.stream.records import Feed, Outlook, Progress, Series, Snapshot, Window
+from daycurve.stream.records import (
+    Checkpoint,
+    IssuedForecast,
+    MonitorState,
+    PartitionProgress,
+    Series,
+    Window,
+)
 from daycurve.stream.settings import MonitorSettings
 from daycurve.stream.source import Assignment
+from daycurve.stream.time.units import DAY, HOUR, SECOND, Times
 
 from .processes import BROKER_CORE, DAYCURVE, pin
 
@@ -94,8 +101,8 @@ def history(database: Database, curves: Sequence[np.ndarray], until: int) -> Eng
         monitor = Monitor.load(store)
         first = monitor.schedule.period_at(until) - len(curves) + 1
         span = {"first": monitor.schedule.start(first), "newest": until - 1, "watermark": until}
-        store.save([replace(monitor.feed, watermark=until, counts={"used": 1})])
-        store.save([Progress("default", "history", "history", live=False, **span)])
+        store.save([replace(monitor.state, watermark=until, counts={"used": 1})])
+        store.save([PartitionProgress("default", "history", "history", live=False, **span)])
         store.save([Series("default", "key-00000", first, "history", shard=0, due=0)])
         store.save(Window("default", "key-00000", first + n, c[None]) for n, c in enumerate(curves))
     return engine
@@ -107,14 +114,14 @@ def warm(state: str | Path, keys: int, events_per_second: float, until: int) -> 
     curves[-1, until % DAY // BIN :] = 0
     with Database(state, create=True) as database:
         engine = history(database, list(curves.astype(float)), until)
-        while engine.judge():
+        while engine.evaluate():
             pass
         with database.write() as store:
             monitor, [series] = Monitor.load(store), store.load(Series)
-            copied: list[Snapshot | Window | Outlook] = [
-                keep(monitor, series, recall(store, monitor, series)),
+            copied: list[Checkpoint | Window | IssuedForecast] = [
+                take_checkpoint(monitor, series, load_baseline(store, monitor, series)),
                 *store.load(Window, period=series.period),
-                *store.load(Outlook, period=series.period),
+                *store.load(IssuedForecast, period=series.period),
             ]
             for name in (f"key-{number:05}" for number in range(keys)):
                 store.save([replace(series, key=name, shard=zlib.crc32(name.encode()) % SHARDS)])
@@ -124,7 +131,7 @@ def warm(state: str | Path, keys: int, events_per_second: float, until: int) -> 
 def used(database: Database) -> int:
     """The events stored since `warm`."""
     with database.read() as store:
-        return store.load(Feed)[0].counts["used"] - 1
+        return store.load(MonitorState)[0].counts["used"] - 1
 
 
 def stored_rate(database: Database, total: int) -> float:

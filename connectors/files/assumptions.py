@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from .intake import some_of
+from .file_set import some_of
 from .scans import Scan
 
 

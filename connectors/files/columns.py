@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...stream.errors import InputError
-from ...stream.events import DAY, Fields
-from ..arrays import Column, as_text, matches, select
-from ..stamps import parse_stamps
+from ...stream.ingest.events import Fields
+from ...stream.time.units import DAY
+from ..parsing.arrays import Column, as_text, matches, select
+from ..parsing.stamps import parse_stamps
 from .tables import Table
 
 _TIME_NAME = re.compile(

@@ -13,12 +13,12 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from ...stream.errors import ConfigError
-from ...stream.events import Reason, Reject
-from ..arrays import from_texts
+from ...stream.ingest.events import Reason, Reject
+from ..parsing.arrays import from_texts
 from .layout import Layout, dated_share, find_layout
 from .settings import FileSettings
 from .tables import NO_ROWS, SAMPLE_ROWS, Rows, read_ahead
-from .text import Text
+from .text import DecodedText
 
 _ONE_COLUMN = "\x1f"
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", _ONE_COLUMN: "none"}
@@ -31,7 +31,7 @@ Record = tuple[int, list[str] | None]
 
 
 class DelimitedTable:
-    def __init__(self, text: Text, settings: FileSettings, wanted: Collection[str]) -> None:
+    def __init__(self, text: DecodedText, settings: FileSettings, wanted: Collection[str]) -> None:
         self.name, self._text, self._limit = text.source.name, text, settings.max_line_bytes
         csv.field_size_limit(max(csv.field_size_limit(), min(2 * self._limit, 2**31 - 1)))
         lines = _head(text)
@@ -186,7 +186,7 @@ def _filled_lines(block: bytes, expected: int) -> tuple[NDArray[np.int64], int]:
     return np.flatnonzero(~(feeds | returns)[starts]), int(np.count_nonzero(starts))
 
 
-def _head(text: Text) -> list[str]:
+def _head(text: DecodedText) -> list[str]:
     lines: list[str] = []
     for block in islice(text.lines(_HEAD_BYTES), 16):
         lines += io.StringIO(block.decode(), newline="")

@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 from ...stream.errors import InputError
 from .delimited import DelimitedTable
-from .inputs import Input
+from .inputs import InputFile
 from .json_tables import JsonTable
 from .settings import FileSettings
 from .tables import Table
-from .text import Text
+from .text import DecodedText
 from .typed_tables import ParquetTable
 
 _BINARY = {"parquet": rb"PAR1", "xlsx": rb"PK\x03\x04|\xd0\xcf\x11\xe0"}
@@ -24,7 +24,7 @@ _REFUSED = {
 _JSON = rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|[-\d.]+\s*,))'
 
 
-def open_table(source: Input, settings: FileSettings, wanted: Collection[str]) -> Table:
+def open_table(source: InputFile, settings: FileSettings, wanted: Collection[str]) -> Table:
     """`wanted` holds the column names that the user gave."""
     head = source.head(512)
     kind = settings.format or _match(_BINARY, head)
@@ -36,7 +36,7 @@ def open_table(source: Input, settings: FileSettings, wanted: Collection[str]) -
         return WorkbookTable(source, settings, wanted)
     if not kind and (refused := _match(_REFUSED, head)):
         raise _not_a_table(source, refused)
-    text = Text(source, settings)
+    text = DecodedText(source, settings)
     start = next(text.blocks(2**16))
     if (
         not kind
@@ -55,5 +55,5 @@ def _match(patterns: dict[str, bytes], head: bytes) -> str | None:
     return next((name for name, pattern in patterns.items() if re.match(pattern, head)), None)
 
 
-def _not_a_table(source: Input, what: str) -> InputError:
+def _not_a_table(source: InputFile, what: str) -> InputError:
     return InputError(f"{source.name} is {what}. daycurve reads CSV, JSON, Parquet and xlsx.")

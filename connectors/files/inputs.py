@@ -38,7 +38,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa
 
 
 @dataclass(eq=False)
-class Input:
+class InputFile:
     """One file, or one member of a zip archive."""
 
     name: str
@@ -104,15 +104,17 @@ def check_unpacked(name: str, size: int, limit: int) -> None:
         )
 
 
-def find_inputs(paths: Sequence[str], limit: int, scratch: Path) -> tuple[list[Input], list[str]]:
+def find_inputs(
+    paths: Sequence[str], limit: int, scratch: Path
+) -> tuple[list[InputFile], list[str]]:
     """The inputs, each once, and the names of what was passed over in folders and archives."""
-    inputs: list[Input] = []
+    inputs: list[InputFile] = []
     passed: list[str] = []
     names = {Path(name).resolve(): name for path in paths for name in _expand(str(path), passed)}
     for name in names.values():
         with explained(name):
             path = Path(name) if name != "-" and Path(name).is_file() else _copy(name, scratch)
-            whole = Input(
+            whole = InputFile(
                 "stdin" if name == "-" else name, path, path.stat().st_size, limit, scratch
             )
             inputs += _members(whole, passed) if whole.head(4) == b"PK\x03\x04" else [whole]
@@ -156,7 +158,7 @@ def _copy(name: str, scratch: Path) -> Path:
     return Path(copy.name)
 
 
-def _members(whole: Input, passed: list[str]) -> list[Input]:
+def _members(whole: InputFile, passed: list[str]) -> list[InputFile]:
     with zipfile.ZipFile(whole.plain_path) as archive:
         entries = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
     limit = whole.max_unpacked_bytes
@@ -168,7 +170,7 @@ def _members(whole: Input, passed: list[str]) -> list[Input]:
     names = list(entries) if len(entries) == 1 else _data_among(list(entries), passed)
     path, scratch = whole.plain_path, whole.scratch
     return [
-        Input(f"{whole.name}:{name}", path, entries[name].compress_size, limit, scratch, name)
+        InputFile(f"{whole.name}:{name}", path, entries[name].compress_size, limit, scratch, name)
         for name in names
     ]
 

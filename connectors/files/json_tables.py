@@ -11,11 +11,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import Reason, Reject
+from ...stream.ingest.events import Reason, Reject
 from .json_spans import brackets, depth_of, split_records
 from .settings import FileSettings
 from .tables import NO_ROWS, SAMPLE_ROWS, Rows, from_cells
-from .text import Text
+from .text import DecodedText
 
 _BLOCK_BYTES = 2**20
 _MAX_NAMES = 2000
@@ -28,7 +28,7 @@ Path = tuple[str | int, ...]
 class JsonTable:
     delimiter: str | None = None
 
-    def __init__(self, text: Text, settings: FileSettings) -> None:
+    def __init__(self, text: DecodedText, settings: FileSettings) -> None:
         self.name, self._text, self._settings = text.source.name, text, settings
         head = b"".join(islice(text.blocks(_BLOCK_BYTES), 2))
         self._start, self._kind = _shape(head, settings.format)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.errors import InputError
-from ...stream.events import KEY_SEPARATOR, SOLE_KEY, tidy_key
-from ..arrays import Column, distinct
+from ...stream.ingest.events import KEY_SEPARATOR, SOLE_KEY, tidy_key
+from ..parsing.arrays import Column, distinct
 from .tables import NOT_A_SCALAR
 from .text import UNDECODABLE
 

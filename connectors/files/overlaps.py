@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import Reason
+from ...stream.ingest.events import Reason
 from .parts import Part, mix
 from .spool import Events, Spool, joined, windows
 
@@ -19,7 +19,7 @@ Pair = tuple[int, int]
 Integers = NDArray[np.int64]
 
 
-class Verdict(Enum):
+class OverlapKind(Enum):
     SAME = auto()
     SHARDS = auto()
     UNCLEAR = auto()
@@ -42,15 +42,15 @@ class Overlap:
     def share(self) -> float:
         return self.shared / max(self.rows)
 
-    def verdict(self, *, distinctive: bool) -> Verdict:
+    def verdict(self, *, distinctive: bool) -> OverlapKind:
         """Rows are `distinctive` if they hold more than a time and a key."""
         if self.shared <= _BY_CHANCE * min(self.rows):
-            return Verdict.SHARDS
+            return OverlapKind.SHARDS
         if self.start == self.end and self.share < 1:  # One export, cut in two within a stamp.
-            return Verdict.SHARDS
+            return OverlapKind.SHARDS
         alike = self.shared == max(self.inner_rows) + self.edge_rows
         telling = distinctive or any(self.inner_rows) or (self.share == 1 and self.start < self.end)
-        return Verdict.SAME if alike and telling else Verdict.UNCLEAR
+        return OverlapKind.SAME if alike and telling else OverlapKind.UNCLEAR
 
 
 def meeting(parts: Sequence[Part]) -> dict[Pair, Pair]:

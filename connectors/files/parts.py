@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import DAY, Reason, Reject, Times
+from ...stream.ingest.events import Reason, Reject
+from ...stream.time.units import DAY, Times
 from . import spool
 from .keys import KeyTable
-from .spool import Events, Run, Spool, joined
+from .spool import Events, SortedRun, Spool, joined
 
 LISTED = 100
 """So many rejects of each reason are listed; the rest are only counted."""
@@ -18,7 +19,7 @@ LISTED = 100
 class Part:
     def __init__(self, file: str, monitor: str, store: Spool, keys: KeyTable) -> None:
         self.file, self.monitor, self.keys = file, monitor, keys
-        self.runs: list[Run] = []
+        self.runs: list[SortedRun] = []
         self.days: Counter[int] = Counter()
         """Events by UTC day, as they were read."""
         self.set_aside: Counter[Reason] = Counter()

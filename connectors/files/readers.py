@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.errors import InputError
-from ...stream.events import Fields, Reason, Reject
-from ..arrays import Column, as_text, from_numpy, matches
+from ...stream.ingest.events import Fields, Reason, Reject
 from ..messages.columns import hash_ids
-from ..numbers import parse_numbers
-from .ballots import DECIMAL, Ballot
+from ..parsing.arrays import Column, as_text, from_numpy, matches
+from ..parsing.numbers import parse_numbers
 from .columns import named_columns, resolve
+from .format_votes import DECIMAL, FormatVote
 from .keys import EMPTY, GARBLED, INVALID, labels
 from .parts import Part, mix
 from .settings import FileSettings
@@ -48,7 +48,7 @@ class Reader:
         self._settings, self._file = settings, table.name
         # Where commas do not separate fields, 1.234 may well be a thousand and more.
         usual = table.delimiter in (",", None)
-        self.decimal = Ballot(
+        self.decimal = FormatVote(
             DECIMAL, table.name, self.fields.value or "", settings.decimal, trust_usual=usual
         )
         self.has_totals = False

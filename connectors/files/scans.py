@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...stream.errors import InputError
-from ...stream.events import Fields
-from ..arrays import as_text
-from .ballots import Ballot
+from ...stream.ingest.events import Fields
+from ..parsing.arrays import as_text
+from .format_votes import FormatVote
 from .keys import KeyTable
 from .parts import Part
 from .readers import Reader
@@ -34,16 +34,16 @@ class Scan:
         self.parts = self._read(store, self.readers)
 
     @property
-    def ballots(self) -> dict[tuple[str, str], Ballot]:
+    def format_votes(self) -> dict[tuple[str, str], FormatVote]:
         return {
-            (monitor, ballot.question.flag): ballot
+            (monitor, vote.question.flag): vote
             for monitor, reader in self.readers.items()
-            for ballot in (reader.times.ballot, reader.decimal)
+            for vote in (reader.times.vote, reader.decimal)
         }
 
     def settle(self, shown: Mapping[tuple[str, str], set[str]]) -> None:
         """Decide what the file left open, given the forms that all files have `shown`."""
-        misread = [ballot.settle(shown[name]) for name, ballot in self.ballots.items()]
+        misread = [vote.settle(shown[name]) for name, vote in self.format_votes.items()]
         if any(misread) or any(reader.times.misread_clocks for reader in self.readers.values()):
             self.parts = self._read(self._store, self.readers)
         for monitor, reader in self.readers.items():

@@ -10,14 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...stream.events import DAY, Batch, Fields, Reading, Reason, Reject
+from ...stream.ingest.events import Batch, Extraction, Fields, Reason, Reject
 from ...stream.source import Assignment, Chunk, Poll, Position
-from ..arrays import as_text
+from ...stream.time.units import DAY
+from ..parsing.arrays import as_text
 from .assumptions import describe
 from .columns import named_columns
+from .file_set import FileSet, some_of
 from .formats import open_table
 from .inputs import find_inputs
-from .intake import Intake, some_of
 from .parts import LISTED
 from .settings import FileSettings
 from .spool import Events, merged
@@ -67,7 +68,7 @@ class FileSource:
     @property
     def sample(self) -> dict[str, list[str]]:
         """Every column of the first file's first rows, as text."""
-        table = self._intake.scans[0].table
+        table = self._file_set.scans[0].table
         return {name: as_text(table.sample.columns[name]).to_pylist() for name in table.names}
 
     def poll(self, timeout_seconds: float = 0) -> Poll:
@@ -86,7 +87,7 @@ class FileSource:
         """A file keeps no position of its own."""
 
     def close(self) -> None:
-        self._intake.store.close()
+        self._file_set.store.close()
         self._scratch.cleanup()
 
     def _load(
@@ -96,18 +97,18 @@ class FileSource:
         settings: FileSettings,
     ) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="daycurve-")
-        self._intake = intake = Intake(fields, settings, Path(self._scratch.name))
+        self._file_set = file_set = FileSet(fields, settings, Path(self._scratch.name))
         self.fields, self._settings = fields, settings
         try:
-            intake.take(tables())
+            file_set.take(tables())
         except BaseException:
             self.close()
             raise
-        self._parts = [part for scan in intake.scans for part in scan.parts.values()]
+        self._parts = [part for scan in file_set.scans for part in scan.parts.values()]
         self.total = sum(map(len, self._parts))
         self.name = f"files:{sum(part.fingerprint for part in self._parts) % 2**64:016x}"
-        self.assumptions = [*describe(intake.scans), *dict.fromkeys(intake.notes)]
-        self.fields = {name: reader.fields for name, reader in intake.scans[0].readers.items()}
+        self.assumptions = [*describe(file_set.scans), *dict.fromkeys(file_set.notes)]
+        self.fields = {name: reader.fields for name, reader in file_set.scans[0].readers.items()}
         self.offset = 0
         self._pieces: Iterator[Events] | None = None
 
@@ -117,7 +118,7 @@ class FileSource:
         scratch = Path(self._scratch.name)
         inputs, passed = find_inputs(paths, self._settings.max_unpacked_bytes, scratch)
         if passed:
-            self._intake.notes.append(f"Not read, for their names: {some_of(passed)}")
+            self._file_set.notes.append(f"Not read, for their names: {some_of(passed)}")
         wanted = {name for each in self.fields.values() for name in named_columns(each)}
         ends = list(accumulate(source.size for source in inputs))
         report = on_progress or (lambda done, total: None)
@@ -135,18 +136,18 @@ class FileSource:
             return
         for events in merged([run for part in self._parts for run in part.runs]):
             events, offset = events[offset:], max(offset - len(events), 0)
-            yield from _by_key_days(events, len(self._intake.keys.names))
+            yield from _by_key_days(events, len(self._file_set.keys.names))
 
     def _chunk(self, events: Events) -> Chunk:
         readings = {
-            monitor: Reading(self._batch(events, monitor), *self._set_aside(monitor))
+            monitor: Extraction(self._batch(events, monitor), *self._set_aside(monitor))
             for monitor in self.fields
         }
         self.offset += len(events)
         return Chunk(PARTITION, Position(self.offset), readings, int(events["time"][-1]))
 
     def _batch(self, events: Events, monitor: str) -> Batch:
-        keys, fields = self._intake.keys, self.fields[monitor]
+        keys, fields = self._file_set.keys, self.fields[monitor]
         if len(self.fields) > 1:
             events = events.take(
                 np.flatnonzero(keys.monitor[events["key"]] == keys.number(monitor))
@@ -163,7 +164,7 @@ class FileSource:
     def _set_aside(self, monitor: str) -> tuple[list[Reject], dict[Reason, int]]:
         """All of it comes with the first chunk."""
         counts, listed = Counter[Reason](), list[Reject]()
-        parts = self._intake.parts(monitor) if self.offset == 0 else []
+        parts = self._file_set.parts(monitor) if self.offset == 0 else []
         for part in parts:
             counts.update(part.set_aside)
         for reason in counts:

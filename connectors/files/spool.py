@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.errors import InputError
-from ...stream.events import Times
+from ...stream.time.units import Times
 
 Events = NDArray[Any]
 """Records with the fields `time`, `key` and `line`, and `value` and `id` where they are read."""
@@ -29,7 +29,7 @@ class Spool:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(scratch))  # noqa: SIM115
         self._scratch, self._size = scratch, 0
 
-    def write(self, events: Events) -> "Run":
+    def write(self, events: Events) -> "SortedRun":
         events = in_time_order(events)
         try:
             self._file.seek(self._size * self.dtype.itemsize)
@@ -41,7 +41,7 @@ class Spool:
             ) from error
         start, self._size = self._size, self._size + len(events)
         time = events["time"]
-        return Run(self, start, time[::STRIDE].copy(), int(time[-1]), start, self._size)
+        return SortedRun(self, start, time[::STRIDE].copy(), int(time[-1]), start, self._size)
 
     def read(self, start: int, stop: int) -> Events:
         self._file.seek(start * self.dtype.itemsize)
@@ -52,7 +52,7 @@ class Spool:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SortedRun:
     """Events in time order: those from `start` to `stop` of what was written at `base`."""
 
     spool: Spool
@@ -74,7 +74,7 @@ class Run:
         first, last = (self.spool.read(at, at + 1)["time"][0] for at in (self.start, self.stop - 1))
         return int(first), int(last)
 
-    def split(self, time: int) -> tuple["Run", "Run"]:
+    def split(self, time: int) -> tuple["SortedRun", "SortedRun"]:
         """The events before `time`, and the others."""
         if time <= self.index[0] or time > self.latest:
             at = self.start if time <= self.index[0] else self.stop
@@ -84,7 +84,7 @@ class Run:
             at = low + int(np.searchsorted(self.spool.read(low, high)["time"], time))
         return replace(self, stop=at), replace(self, start=at)
 
-    def between(self, start: int, stop: int) -> "Run":
+    def between(self, start: int, stop: int) -> "SortedRun":
         return self.split(start)[1].split(stop)[0]
 
 
@@ -102,7 +102,7 @@ def joined(pieces: Sequence[Events]) -> Events:
     return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
 
 
-def windows(runs: Sequence[Run], *, whole_stamps: bool) -> Iterator[dict[int, Events]]:
+def windows(runs: Sequence[SortedRun], *, whole_stamps: bool) -> Iterator[dict[int, Events]]:
     """Successive spans of time, as the events in them of each run, by the run's index.
 
     Unless `whole_stamps`, a stamp that has more events than fit is given run by run.
@@ -120,13 +120,13 @@ def windows(runs: Sequence[Run], *, whole_stamps: bool) -> Iterator[dict[int, Ev
             yield from ({number: events} for number, events in _take_before(left, bound + 1))
 
 
-def merged(runs: Sequence[Run]) -> Iterator[Events]:
+def merged(runs: Sequence[SortedRun]) -> Iterator[Events]:
     """All events in time order; those of one time keep the order of their runs."""
     for window in windows(runs, whole_stamps=False):
         yield in_time_order(joined(list(window.values())))
 
 
-def _take_before(left: dict[int, Run], bound: int) -> Iterator[tuple[int, Events]]:
+def _take_before(left: dict[int, SortedRun], bound: int) -> Iterator[tuple[int, Events]]:
     for number in [number for number, run in left.items() if run.index[0] < bound]:
         before, left[number] = left[number].split(bound)
         if not len(left[number]):

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...stream.events import Reject
-from ..arrays import Column, from_texts
+from ...stream.ingest.events import Reject
+from ..parsing.arrays import Column, from_texts
 
 _BLOCKS_AHEAD = 3
 SAMPLE_ROWS = 1000

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...stream.errors import ConfigError, InputError
-from .inputs import BLOCK_BYTES, Input
+from .inputs import BLOCK_BYTES, InputFile
 from .settings import FileSettings
 
 UNDECODABLE = "\uffff"
@@ -23,8 +23,8 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1257), 874, 932, 949, 950)]
 _WESTERN = re.compile(r"[\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ€£¥§°«»µ·²×‘’“”„–—…©®™ºª´]*")
 
 
-class Text:
-    def __init__(self, source: Input, settings: FileSettings) -> None:
+class DecodedText:
+    def __init__(self, source: InputFile, settings: FileSettings) -> None:
         self.source = source
         self._max_line_bytes = settings.max_line_bytes
         self._encoding = _known(settings.encoding) or _marked(source.head(4096))

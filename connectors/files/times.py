@@ -3,11 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from ...stream.events import HOUR, MINUTE, SECOND, Fields
-from ..arrays import Column, as_text, distinct, from_numpy, from_texts, literal, matches, pc
-from ..numbers import parse_numbers
-from ..stamps import Stamps, parse_stamps, time_of_day
-from .ballots import DATE_ORDER, Ballot
+from ...stream.ingest.events import Fields
+from ...stream.time.units import HOUR, MINUTE, SECOND
+from ..parsing.arrays import Column, as_text, distinct, from_numpy, from_texts, literal, matches, pc
+from ..parsing.numbers import parse_numbers
+from ..parsing.stamps import Stamps, parse_stamps, time_of_day
+from .format_votes import DATE_ORDER, FormatVote
 from .settings import FileSettings
 from .tables import Rows, Table
 
@@ -20,7 +21,7 @@ class TimeReader:
     def __init__(self, table: Table, fields: Fields, settings: FileSettings) -> None:
         self._names, self._zone = fields.time, fields.timezone
         self._format = settings.time_format or _hourly_format(table.sample, fields)
-        self.ballot = Ballot(
+        self.vote = FormatVote(
             DATE_ORDER, table.name, self._names[0], settings.date_order, trust_usual=True
         )
         self._largest_clock = 0.0
@@ -36,15 +37,15 @@ class TimeReader:
     def note(self) -> str:
         zone = f"local time in {self._zone}" if self._local else "zone in the stamps"
         columns = " and ".join(map(repr, self._names))
-        return ", ".join(filter(None, [f"{columns}: {self._form}", self.ballot.note, zone]))
+        return ", ".join(filter(None, [f"{columns}: {self._form}", self.vote.note, zone]))
 
     def read(self, rows: Rows) -> Stamps:
         column = self._column(rows)
-        order = self.ballot.form
+        order = self.vote.form
         stamps = parse_stamps(column, self._zone, date_order=order, time_format=self._format)
-        self.ballot.count(stamps.hints, rows)
-        if self.ballot.form != order:
-            stamps = parse_stamps(column, self._zone, date_order=self.ballot.form)
+        self.vote.count(stamps.hints, rows)
+        if self.vote.form != order:
+            stamps = parse_stamps(column, self._zone, date_order=self.vote.form)
         self._local |= stamps.local
         if not self._form and stamps.readable.any():
             self._form = stamps.form

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...stream.errors import InputError
-from ..arrays import Column, literal
-from .inputs import Input
+from ..parsing.arrays import Column, literal
+from .inputs import InputFile
 from .tables import BLOCK_ROWS, NO_ROWS, SAMPLE_ROWS, Rows, from_cells, unique_names
 
 
@@ -19,7 +19,7 @@ class ParquetTable:
     description = "Parquet"
     delimiter: str | None = None
 
-    def __init__(self, source: Input) -> None:
+    def __init__(self, source: InputFile) -> None:
         self.name, self._source = source.name, source
         # Spark and Hive keep a partition's columns in its path, as in city=Oslo/part-0.parquet.
         pairs = re.findall(r"([^/=:]+)=([^/]*)/", source.name)

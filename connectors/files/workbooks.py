@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ...stream.errors import InputError
 from .columns import plain_name
-from .inputs import BLOCK_BYTES, Input, explained
+from .inputs import BLOCK_BYTES, InputFile, explained
 from .layout import Layout, dated_share, find_layout
 from .settings import FileSettings
 from .tables import BLOCK_ROWS, NO_ROWS, SAMPLE_ROWS, Rows, cell_text, from_cells
@@ -25,7 +25,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]{0,60}?r="([A-Z]{1,3})(\d{1,7})"[^>
 class WorkbookTable:
     delimiter: str | None = None
 
-    def __init__(self, source: Input, settings: FileSettings, wanted: Collection[str]) -> None:
+    def __init__(self, source: InputFile, settings: FileSettings, wanted: Collection[str]) -> None:
         self.name, self._source = source.name, source
         with explained(self.name):
             _check_size(source)
@@ -94,7 +94,7 @@ def _texts(rows: Iterator[list[Any]]) -> list[list[str]]:
     return [[cell_text(cell) for cell in row] for row in rows]
 
 
-def _check_size(source: Input) -> None:
+def _check_size(source: InputFile) -> None:
     if not zipfile.is_zipfile(source.plain_path):
         return
     with zipfile.ZipFile(source.plain_path) as archive:

@@ -2,7 +2,7 @@
 
 Nine tenths of that library's time goes into reading varints and building three objects for each
 record. Here it still fetches, checks CRCs, decompresses and drops aborted transactions, but sees
-each batch as one record, whose value is a `Packed`. The layout is that of "Record Batch" in
+each batch as one record, whose value is a `UnpackedBatch`. The layout is that of "Record Batch" in
 Kafka's documentation; older formats pass through the library as usual.
 """
 
@@ -20,7 +20,7 @@ from ..messages.records import Headers, Records
 
 
 @dataclass(frozen=True, slots=True)
-class Packed:
+class UnpackedBatch:
     """One batch's records, decompressed."""
 
     data: bytes | memoryview
@@ -67,7 +67,7 @@ class _WholeBatch:
     def __iter__(self) -> Iterator[Any]:
         batch = iter(self._batch)  # Decompresses.
         has_own_times = batch.timestamp_type == batch.CREATE_TIME
-        packed = Packed(
+        packed = UnpackedBatch(
             memoryview(batch._buffer)[batch._pos :],
             batch.records_count,
             batch.base_offset,
@@ -78,7 +78,7 @@ class _WholeBatch:
         yield DefaultRecord(len(packed), batch.last_offset, 0, 0, None, packed, [])
 
 
-def unpack(partition: str, batches: Sequence[Packed]) -> Records:
+def unpack(partition: str, batches: Sequence[UnpackedBatch]) -> Records:
     data = b"".join(batch.data for batch in batches)
     counts = [batch.count for batch in batches]
 

@@ -4,9 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ...stream.errors import ConfigError
 from ..messages.records import Records
-from .settings import KafkaSettings
 
 EARLIEST, LATEST = -2, -1
 """The Kafka protocol's stand-ins for a time when asking for offsets."""
@@ -36,7 +34,7 @@ def split_partition(name: str) -> tuple[str, int]:
 
 
 @dataclass(frozen=True)
-class Topic:
+class TopicMetadata:
     log_id: str
     """The topic's id in hexadecimal; empty from a broker too old to have one."""
     partitions: tuple[str, ...]
@@ -59,7 +57,7 @@ class Fetch:
 class Cluster(Protocol):
     """Questions to the brokers. Each may block for REQUEST_SECONDS and raise ClientError."""
 
-    def describe(self, topics: Sequence[str]) -> dict[str, Topic]:
+    def describe(self, topics: Sequence[str]) -> dict[str, TopicMetadata]:
         """Those of the topics that exist."""
         ...
 
@@ -107,25 +105,3 @@ class Writer(Protocol):
         ...
 
     def close(self) -> None: ...
-
-
-class Library(Protocol):
-    """A module that adapts one client library."""
-
-    def cluster(self, settings: KafkaSettings) -> Cluster: ...
-
-    def consumer(self, settings: KafkaSettings) -> Consumer: ...
-
-    def writer(self, settings: KafkaSettings, timeout_seconds: float) -> Writer: ...
-
-
-def library(settings: KafkaSettings) -> Library:
-    if settings.client == "kafka-python":
-        from . import kafka_python
-
-        return kafka_python
-    try:
-        from . import confluent
-    except ModuleNotFoundError:
-        raise ConfigError('client = "confluent" needs the `fast` extra') from None
-    return confluent

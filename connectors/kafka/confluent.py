@@ -26,7 +26,7 @@ from .client import (
     Fetch,
     Record,
     RefusedError,
-    Topic,
+    TopicMetadata,
     partition_name,
     split_partition,
 )
@@ -63,11 +63,11 @@ class _Client:
             self._cause = self._cause if isinstance(self._cause, RefusedError) else _classify(error)
 
 
-class _Cluster(_Client):
+class _ConfluentCluster(_Client):
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__(AdminClient, settings, {"allow.auto.create.topics": False})
 
-    def describe(self, topics: Sequence[str]) -> dict[str, Topic]:
+    def describe(self, topics: Sequence[str]) -> dict[str, TopicMetadata]:
         asked = self._client.describe_topics(
             confluent_kafka.TopicCollection(list(topics)), request_timeout=REQUEST_SECONDS
         )
@@ -109,7 +109,7 @@ class _Cluster(_Client):
         del self._client
 
 
-class _Consumer(_Client):
+class _ConfluentConsumer(_Client):
     def __init__(self, settings: KafkaSettings) -> None:
         self.membership: tuple[int, frozenset[str]] = (0, frozenset())
         self._topics: Sequence[str] = ()
@@ -227,7 +227,7 @@ class _Consumer(_Client):
         self._client.close()
 
 
-class _Writer(_Client):
+class _ConfluentWriter(_Client):
     def __init__(self, settings: KafkaSettings, timeout_seconds: float) -> None:
         self._timeout_seconds = timeout_seconds
         defaults = {
@@ -239,10 +239,10 @@ class _Writer(_Client):
 
     def write(self, topic: str, records: Sequence[Record]) -> None:
         self._cause = None
-        outcomes: list[KafkaError | None] = []
+        results: list[KafkaError | None] = []
 
         def delivered(error: KafkaError | None, _: Message) -> None:
-            outcomes.append(error)
+            results.append(error)
 
         deadline = time.monotonic() + self._timeout_seconds
         with _translated():
@@ -251,9 +251,9 @@ class _Writer(_Client):
             while self._client.flush(0.1) and time.monotonic() < deadline:
                 if isinstance(self._cause, RefusedError):
                     raise self._cause
-        for error in filter(None, outcomes):
+        for error in filter(None, results):
             raise _classify(error)
-        if len(outcomes) < len(records):
+        if len(results) < len(records):
             raise self._cause or ClientError(f"no answer in {self._timeout_seconds:g} s")
 
     def close(self) -> None:
@@ -262,7 +262,7 @@ class _Writer(_Client):
         del self._client
 
 
-cluster, consumer, writer = _Cluster, _Consumer, _Writer
+cluster, consumer, writer = _ConfluentCluster, _ConfluentConsumer, _ConfluentWriter
 
 
 def _address(partition: str, offset: int = confluent_kafka.OFFSET_INVALID) -> TopicPartition:
@@ -273,7 +273,7 @@ def _name(address: TopicPartition) -> str:
     return partition_name(address.topic, address.partition)
 
 
-def _topic(description: Any) -> Topic:
+def _topic(description: Any) -> TopicMetadata:
     halves = (
         description.topic_id.get_most_significant_bits(),
         description.topic_id.get_least_significant_bits(),
@@ -283,7 +283,7 @@ def _topic(description: Any) -> Topic:
         partition_name(description.name, each.id): each.leader for each in description.partitions
     }
     leaderless = (name for name, leader in leaders.items() if leader is None or leader.id < 0)
-    return Topic(log_id, tuple(leaders), frozenset(leaderless))
+    return TopicMetadata(log_id, tuple(leaders), frozenset(leaderless))
 
 
 def _note_event(message: Any, fetch: Fetch) -> None:

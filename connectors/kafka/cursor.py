@@ -7,7 +7,7 @@ from threading import Event
 
 from ...stream.errors import InputError
 from ...stream.source import Position
-from .survey import Survey
+from .metadata import ClusterMetadata
 
 log = logging.getLogger(__name__)
 
@@ -32,22 +32,25 @@ class Cursor:
     def park(self, awaited: Event | None = None) -> None:
         self.parked_at, self.awaited = time.monotonic(), awaited
 
-    def is_due(self, survey: Survey) -> bool:
+    def is_due(self, metadata: ClusterMetadata) -> bool:
         return (
             self.parked_at is not None
-            and survey.asked_at >= self.parked_at
-            and self.partition in survey.ends
+            and metadata.asked_at >= self.parked_at
+            and self.partition in metadata.ends
             and (self.awaited is None or self.awaited.is_set())
         )
 
-    def check_log(self, survey: Survey) -> None:
-        known, current = self.position and self.position.log_id, survey.log_ids.get(self.partition)
+    def check_log(self, metadata: ClusterMetadata) -> None:
+        known, current = (
+            self.position and self.position.log_id,
+            metadata.log_ids.get(self.partition),
+        )
         if known and current and known != current:
             raise self._recreated("its topic has a new id")
 
-    def locate(self, survey: Survey, origin: int) -> Position:
+    def locate(self, metadata: ClusterMetadata, origin: int) -> Position:
         """Where to read on, by a survey for which the cursor `is_due`."""
-        start, end = survey.starts[self.partition], survey.ends[self.partition]
+        start, end = metadata.starts[self.partition], metadata.ends[self.partition]
         offset = self.position.offset if self.position else min(max(origin, start), end)
         if offset > end:
             raise self._recreated(f"it ends at offset {end}, before the stored position {offset}")
@@ -57,7 +60,7 @@ class Cursor:
                 *(offset, start - 1, self.partition, start),
             )
             self.after_loss = True
-        return Position(max(offset, start), survey.log_ids[self.partition])
+        return Position(max(offset, start), metadata.log_ids[self.partition])
 
     def _recreated(self, evidence: str) -> InputError:
         return InputError(

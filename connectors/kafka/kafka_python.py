@@ -21,7 +21,7 @@ from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ...stream.errors import ConfigError
 from ..messages.records import Records
-from .batches import Packed, keep_batches_packed, unpack
+from .batches import UnpackedBatch, keep_batches_packed, unpack
 from .client import (
     HEARTBEAT_MS,
     REQUEST_SECONDS,
@@ -30,7 +30,7 @@ from .client import (
     Fetch,
     Record,
     RefusedError,
-    Topic,
+    TopicMetadata,
     partition_name,
     split_partition,
 )
@@ -58,13 +58,13 @@ _library_log.setLevel(logging.WARNING)
 _library_log.propagate = False
 
 
-class _Cluster:
+class _PythonCluster:
     def __init__(self, settings: KafkaSettings) -> None:
         timeout = {"request_timeout_ms": int(REQUEST_SECONDS * 1000)}
         self._admin = _connect(KafkaAdminClient, settings, timeout)
         _create_no_topics(self._admin)
 
-    def describe(self, topics: Sequence[str]) -> dict[str, Topic]:
+    def describe(self, topics: Sequence[str]) -> dict[str, TopicMetadata]:
         with _translated():
             described = self._admin.describe_topics(list(topics))
             absent = errors.UnknownTopicOrPartitionError.errno
@@ -87,7 +87,7 @@ class _Cluster:
         self._admin.close()
 
 
-class _Consumer(ConsumerRebalanceListener):
+class _PythonConsumer(ConsumerRebalanceListener):
     def __init__(self, settings: KafkaSettings) -> None:
         self.membership: tuple[int, frozenset[str]] = (0, frozenset())
         defaults = {
@@ -166,7 +166,7 @@ class _Consumer(ConsumerRebalanceListener):
         self._consumer.close(autocommit=False, timeout_ms=2000)
 
 
-class _Writer:
+class _PythonWriter:
     def __init__(self, settings: KafkaSettings, timeout_seconds: float) -> None:
         self._timeout_seconds = timeout_seconds
         defaults = {
@@ -189,14 +189,14 @@ class _Writer:
         self._producer.close(timeout=1)
 
 
-cluster, consumer, writer = _Cluster, _Consumer, _Writer
+cluster, consumer, writer = _PythonCluster, _PythonConsumer, _PythonWriter
 
 
 def _address(partition: str) -> TopicPartition:
     return TopicPartition(*split_partition(partition))
 
 
-def _topic(described: Mapping[str, Any]) -> Topic:
+def _topic(described: Mapping[str, Any]) -> TopicMetadata:
     name = described["name"]
     if described["error_code"]:
         raise errors.for_code(described["error_code"])(name)
@@ -206,12 +206,14 @@ def _topic(described: Mapping[str, Any]) -> Topic:
     }
     log_id = uuid.UUID(str(described.get("topic_id") or uuid.UUID(int=0)))
     leaderless = frozenset(partition for partition, leader in leaders.items() if leader < 0)
-    return Topic(log_id.hex if log_id.int else "", tuple(leaders), leaderless)
+    return TopicMetadata(log_id.hex if log_id.int else "", tuple(leaders), leaderless)
 
 
 def _runs(address: TopicPartition, records: Sequence[Any]) -> Iterator[Records]:
     partition = partition_name(*address)
-    for is_packed, alike in groupby(records, lambda record: isinstance(record.value, Packed)):
+    for is_packed, alike in groupby(
+        records, lambda record: isinstance(record.value, UnpackedBatch)
+    ):
         if is_packed:
             yield unpack(partition, [record.value for record in alike])
         else:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from itertools import islice
 
 from ...stream.errors import SinkError
-from .client import ClientError, Record, Writer, library
+from .client import ClientError, Record, Writer
+from .libraries import library
 from .settings import KafkaSettings
 
 _RECORDS_IN_FLIGHT = 10_000

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from ..messages.settings import MessageSettings, Table
+from ..messages.settings import MessageSettings, RedactedSettings
 
 # Exact counting depends on these, or they have a key of their own.
 _RESERVED_OPTIONS = {
@@ -19,7 +19,7 @@ _RESERVED_OPTIONS = {
 }
 
 
-class Tls(Table, frozen=True, kw_only=True):
+class Tls(RedactedSettings, frozen=True, kw_only=True):
     """Files are PEM. An empty table turns TLS on and trusts the system's authorities."""
 
     ca_file: str | None = None
@@ -33,7 +33,7 @@ class Tls(Table, frozen=True, kw_only=True):
             raise ValueError("mutual TLS needs both cert_file and key_file")
 
 
-class Sasl(Table, frozen=True, kw_only=True):
+class Sasl(RedactedSettings, frozen=True, kw_only=True):
     mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
     username: str
     password: str

@@ -14,14 +14,15 @@ from threading import Event, Thread
 from zoneinfo import ZoneInfo
 
 from ...stream.errors import ConfigError, InputError
-from ...stream.events import Fields, Reading
+from ...stream.ingest.events import Extraction, Fields
 from ...stream.source import Assignment, Chunk, Poll, Position
 from ..messages.decoder import Decoder
 from ..messages.records import Records
-from .client import EARLIEST, LATEST, ClientError, Consumer, Fetch, RefusedError, library
+from .client import EARLIEST, LATEST, ClientError, Consumer, Fetch, RefusedError
 from .cursor import Cursor
+from .libraries import library
+from .metadata import ClusterMetadata, MetadataPoller, explain
 from .settings import KafkaSettings
-from .survey import Survey, Surveyor, explain
 
 log = logging.getLogger(__name__)
 
@@ -47,35 +48,35 @@ class KafkaSource:
         self._stored: dict[str, int] = {}
         self._has_read = False
         self._commit_at = self._quiet_until = 0.0
-        self._surveyor = Surveyor(settings, _start_ms(settings, fields))
+        self._poller = MetadataPoller(settings, _start_ms(settings, fields))
 
     def poll(self, timeout_seconds: float) -> Poll:
-        survey = self._surveyor.latest(timeout_seconds)
-        if survey is None:
+        metadata = self._poller.latest(timeout_seconds)
+        if metadata is None:
             return Poll(self._assignment, reachable=False)
         try:
-            chunks = self._read(survey, timeout_seconds)
+            chunks = self._read(metadata, timeout_seconds)
         except ClientError as error:
             self._complain(error)
             time.sleep(timeout_seconds)
             return Poll(self._assignment, reachable=False)
         if time.monotonic() >= self._commit_at:
             self._commit()
-        survey = self._surveyor.latest() or survey
-        return Poll(self._assignment, chunks, self._lag(survey), survey.is_fresh)
+        metadata = self._poller.latest() or metadata
+        return Poll(self._assignment, chunks, self._lag(metadata), metadata.is_fresh)
 
     def seek(self, positions: Mapping[str, Position]) -> None:
         self._cursors = {name: Cursor(name, positions.get(name)) for name in self._assignment.owned}
         self._stored = {name: position.offset for name, position in positions.items()}
         self._pause(self._cursors)
-        self._surveyor.hurry()
+        self._poller.hurry()
 
     def acknowledge(self, positions: Mapping[str, Position]) -> None:
         self._stored |= {name: position.offset for name, position in positions.items()}
 
     def close(self) -> None:
         self._commit()
-        self._surveyor.close()
+        self._poller.close()
         self._decoder.close()
         consumer, self._consumer = self._consumer, None
         if consumer is not None:
@@ -89,20 +90,20 @@ class KafkaSource:
         self._commit_at = time.monotonic() + _COMMIT_SECONDS
         offsets = {name: offset for name, offset in self._stored.items() if name in self._cursors}
         # Commits to a silent broker would only queue up.
-        if offsets and self._consumer and self._surveyor.is_answered:
+        if offsets and self._consumer and self._poller.is_answered:
             with suppress(ClientError):
                 self._consumer.commit(offsets)
 
-    def _read(self, survey: Survey, timeout_seconds: float) -> list[Chunk]:
-        consumer = self._consumer or self._join(survey)
-        chunks = list(self._resume(consumer, survey))
+    def _read(self, metadata: ClusterMetadata, timeout_seconds: float) -> list[Chunk]:
+        consumer = self._consumer or self._join(metadata)
+        chunks = list(self._resume(consumer, metadata))
         fetch = self._fetch(consumer, 0 if chunks else self._patience(timeout_seconds))
-        survey = self._surveyor.latest() or survey
-        if self._follow_assignment(consumer, survey):
+        metadata = self._poller.latest() or metadata
+        if self._follow_assignment(consumer, metadata):
             return []
         for cursor in self._cursors.values():
-            cursor.check_log(survey)
-        if not survey.is_fresh:
+            cursor.check_log(metadata)
+        if not metadata.is_fresh:
             # Unwatched, a topic may have been replaced by one that is just as long.
             self._park(self._cursors)
         chunks += filter(None, map(self._decode, fetch.runs))
@@ -111,20 +112,20 @@ class KafkaSource:
             self._park(fetch.out_of_range)
         return chunks
 
-    def _join(self, survey: Survey) -> Consumer:
-        if not survey.is_fresh:
+    def _join(self, metadata: ClusterMetadata) -> Consumer:
+        if not metadata.is_fresh:
             raise ClientError("it fell silent before the group was joined")
         self._consumer = library(self._settings).consumer(self._settings)
         self._consumer.subscribe(self._settings.topics)
         return self._consumer
 
-    def _resume(self, consumer: Consumer, survey: Survey) -> Iterator[Chunk]:
+    def _resume(self, consumer: Consumer, metadata: ClusterMetadata) -> Iterator[Chunk]:
         """Start the parked cursors that can go on, and announce positions that are news."""
         for name, cursor in self._cursors.items():
-            if not (survey.is_fresh and cursor.is_due(survey)):
+            if not (metadata.is_fresh and cursor.is_due(metadata)):
                 continue
-            cursor.check_log(survey)
-            position = cursor.locate(survey, self._surveyor.origins.get(name, 0))
+            cursor.check_log(metadata)
+            position = cursor.locate(metadata, self._poller.origins.get(name, 0))
             try:
                 consumer.read_from(name, position.offset)
             except ClientError as error:
@@ -134,7 +135,7 @@ class KafkaSource:
             is_news = cursor.position is None
             cursor.position, cursor.parked_at = position, None
             # A loss is best told with the first events after it, which show how long it was.
-            if is_news or (cursor.after_loss and position.offset == survey.ends[name]):
+            if is_news or (cursor.after_loss and position.offset == metadata.ends[name]):
                 yield self._advance(cursor, position.offset, {})
 
     def _patience(self, timeout_seconds: float) -> float:
@@ -155,9 +156,9 @@ class KafkaSource:
         self._has_read |= bool(fetch.runs)
         return fetch
 
-    def _follow_assignment(self, consumer: Consumer, survey: Survey) -> bool:
+    def _follow_assignment(self, consumer: Consumer, metadata: ClusterMetadata) -> bool:
         rebalances, owned = consumer.membership
-        partitions = tuple(sorted(owned.union(survey.log_ids)))
+        partitions = tuple(sorted(owned.union(metadata.log_ids)))
         if (rebalances, partitions) == (self._rebalances, self._assignment.partitions):
             return False
         if owned:
@@ -187,18 +188,18 @@ class KafkaSource:
             if cursor and cursor.is_reading and cursor.position and offset > cursor.position.offset:
                 yield self._advance(cursor, offset, {})
 
-    def _advance(self, cursor: Cursor, offset: int, readings: Mapping[str, Reading]) -> Chunk:
+    def _advance(self, cursor: Cursor, offset: int, readings: Mapping[str, Extraction]) -> Chunk:
         cursor.position = replace(cursor.position or Position(0), offset=offset)
         after_loss, cursor.after_loss = cursor.after_loss, False
         return Chunk(cursor.partition, cursor.position, readings, after_loss=after_loss)
 
-    def _lag(self, survey: Survey) -> dict[str, int]:
+    def _lag(self, metadata: ClusterMetadata) -> dict[str, int]:
         return {
-            name: max(survey.ends[name] - cursor.position.offset, 0)
+            name: max(metadata.ends[name] - cursor.position.offset, 0)
             for name, cursor in self._cursors.items()
-            if survey.is_fresh and name in survey.ends and cursor.position is not None
+            if metadata.is_fresh and name in metadata.ends and cursor.position is not None
             # A parked cursor that seems to be at the end may in truth be in another log.
-            if cursor.is_reading or survey.ends[name] > cursor.position.offset
+            if cursor.is_reading or metadata.ends[name] > cursor.position.offset
         }
 
     def _park(self, partitions: Iterable[str], awaited: Event | None = None) -> None:

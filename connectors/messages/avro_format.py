@@ -12,12 +12,12 @@ from typing import Any
 import fastavro
 from fastavro import _read_py
 
-from ...stream.events import Reason
+from ...stream.ingest.events import Reason
 from .debezium import ColumnType, Described
 from .documents import Document, Format
 from .records import Records, UnreadableError
 from .registry import Registry
-from .settings import Limits, RegistrySettings
+from .settings import MessageLimits, RegistrySettings
 
 _ID_HEADER = "__value_schema_id"
 _FRAME_BYTES = {b"\0": 5, b"\1": 17}
@@ -32,7 +32,7 @@ class _Schema:
 
 
 class AvroFormat(Format):
-    def __init__(self, limits: Limits, registry: RegistrySettings) -> None:
+    def __init__(self, limits: MessageLimits, registry: RegistrySettings) -> None:
         super().__init__(limits)
         self._registry = Registry(registry, _build)
 

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import SECOND, Times
-from ..arrays import Column, distinct, from_numpy, from_texts
-from ..numbers import parse_numbers
-from ..stamps import parse_stamps
+from ...stream.time.units import SECOND, Times
+from ..parsing.arrays import Column, distinct, from_numpy, from_texts
+from ..parsing.numbers import parse_numbers
+from ..parsing.stamps import parse_stamps
 from .texts import Texts
 
 UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")

@@ -4,16 +4,16 @@ import csv
 from collections.abc import Collection, Sequence
 
 from ...stream.errors import InputError
-from ...stream.events import Reason
+from ...stream.ingest.events import Reason
 from .documents import Document, Format
 from .records import Records, UnreadableError
-from .settings import Limits
+from .settings import MessageLimits
 
 _DELIMITERS = ",;\t|"
 
 
 class CsvFormat(Format):
-    def __init__(self, limits: Limits, header: bytes, wanted: Collection[str]) -> None:
+    def __init__(self, limits: MessageLimits, header: bytes, wanted: Collection[str]) -> None:
         super().__init__(limits)
         self._delimiter = max(_DELIMITERS, key=lambda mark: header.count(mark.encode()))
         try:

@@ -9,8 +9,8 @@ from operator import index
 from threading import Event
 from typing import Any
 
-from ...stream.events import Reason
-from ...stream.localtime import EPOCH
+from ...stream.ingest.events import Reason
+from ...stream.time.localtime import EPOCH
 from .documents import Document, Format
 from .records import Records, UnreadableError
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from threading import Event
 
 from ...stream.errors import ConfigError
-from ...stream.events import Fields, Reading
+from ...stream.ingest.events import Extraction, Fields
 from .debezium import DebeziumFormat
-from .documents import Format, Table
+from .documents import FieldTable, Format
+from .extraction import read_table
 from .json_format import JsonFormat
-from .reading import read_table
 from .records import Records, UnreadableError
 from .settings import MessageSettings
 from .time_field import time_candidates
@@ -41,7 +41,7 @@ class Decoder:
         """How many leading records `decode` can take now, and what the next one waits for."""
         return self._format.readable(records)
 
-    def decode(self, records: Records) -> dict[str, Reading]:
+    def decode(self, records: Records) -> dict[str, Extraction]:
         if not all(fields.time for fields in self.fields.values()):
             self._find_time(records)
         table = self._format.table(records, self._paths())
@@ -93,7 +93,7 @@ def _with_time(monitors: dict[str, Fields], path: str) -> dict[str, Fields]:
     }
 
 
-def _add_record_fields(table: Table, records: Records) -> None:
+def _add_record_fields(table: FieldTable, records: Records) -> None:
     """A message's own field of the same name comes first: Logstash writes `@timestamp`."""
     for path, fetch in ((RECORD_TIME, records.timestamps_ms), (RECORD_KEY, records.keys)):
         if fetch is not None and (column := table.columns.get(path)) is not None:

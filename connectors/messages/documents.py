@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
 
-from ...stream.events import Reason
+from ...stream.ingest.events import Reason
 from .records import Records, UnreadableError
-from .settings import Limits
+from .settings import MessageLimits
 
 Document = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FieldTable:
     columns: dict[str, Sequence[Any]]
     """By path. None where a message lacks the field, or is one of the faults."""
     faults: dict[int, UnreadableError] = field(default_factory=dict)
@@ -23,7 +23,7 @@ class Table:
 class Format:
     """An encoding of messages. A new one only has to `parse`."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: MessageLimits) -> None:
         self.limits = limits
 
     def parse(self, value: bytes, records: Records, row: int) -> Document:
@@ -48,10 +48,10 @@ class Format:
         except UnreadableError as error:
             return UnreadableError(error.reason, error.detail, routine=error.routine)
 
-    def table(self, records: Records, paths: Collection[str]) -> Table:
+    def table(self, records: Records, paths: Collection[str]) -> FieldTable:
         return self.table_of(records, range(len(records)), paths)
 
-    def table_of(self, records: Records, rows: Sequence[int], paths: Collection[str]) -> Table:
+    def table_of(self, records: Records, rows: Sequence[int], paths: Collection[str]) -> FieldTable:
         """Columns of just these rows, read one by one."""
         columns: dict[str, list[Any]] = {path: [] for path in paths}
         faults = {}
@@ -61,7 +61,7 @@ class Format:
                 faults[row], document = document, {}
             for path, column in columns.items():
                 column.append(lookup(document, path))
-        return Table({**columns}, faults)
+        return FieldTable({**columns}, faults)
 
 
 def lookup(document: Document, path: str) -> Any:

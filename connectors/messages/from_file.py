@@ -16,8 +16,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...stream.errors import InputError
-from ...stream.events import DAY, KEY_SEPARATOR, Fields, Times
-from ..arrays import Column, as_text, from_numpy, from_texts
+from ...stream.ingest.events import KEY_SEPARATOR, Fields
+from ...stream.time.units import DAY, Times
 from ..files.columns import named_columns
 from ..files.formats import open_table
 from ..files.inputs import find_inputs
@@ -28,8 +28,9 @@ from ..files.settings import FileSettings
 from ..files.spool import Spool
 from ..files.strays import honest_days
 from ..files.tables import Rows, Table
-from ..numbers import parse_numbers
-from ..stamps import UNREADABLE, parse_stamps
+from ..parsing.arrays import Column, as_text, from_numpy, from_texts
+from ..parsing.numbers import parse_numbers
+from ..parsing.stamps import UNREADABLE, parse_stamps
 
 _ROWS_AT_ONCE = 20_000
 

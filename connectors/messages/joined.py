@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..arrays import from_numpy
+from ..parsing.arrays import from_numpy
 
 STRIDE = 4000
 LINE_FEED = ord("\n")

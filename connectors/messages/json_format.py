@@ -15,11 +15,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import Reason
-from .documents import Document, Format, Table
+from ...stream.ingest.events import Reason
+from .documents import Document, FieldTable, Format
 from .joined import LINE_FEED, STRIDE, Joined
 from .records import Records, UnreadableError
-from .settings import Limits
+from .settings import MessageLimits
 from .texts import chained, packed
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -50,7 +50,7 @@ class JsonFormat(Format):
             raise UnreadableError(Reason.MALFORMED, "not a JSON object")
         return document
 
-    def table(self, records: Records, paths: Collection[str]) -> Table:
+    def table(self, records: Records, paths: Collection[str]) -> FieldTable:
         shape = _shape(tuple(paths))
         if shape is None:
             return super().table(records, paths)
@@ -69,7 +69,7 @@ class JsonFormat(Format):
                 for row, value in zip(awkward, careful.columns[path], strict=True):
                     column[row] = value
                 parts[path].append(packed(column))
-        return Table({path: chained(parts[path]) for path in paths}, faults)
+        return FieldTable({path: chained(parts[path]) for path in paths}, faults)
 
 
 class _Shape:
@@ -137,7 +137,7 @@ def _shape(paths: tuple[str, ...]) -> _Shape | None:
     return _Shape(paths) if plain and not overlap else None
 
 
-def _suspects(values: Joined, limits: Limits) -> Mask:
+def _suspects(values: Joined, limits: MessageLimits) -> Mask:
     """The rows that are null, or have a fault that msgspec might skip over."""
     data, lengths = values.data, np.diff(values.edges) - 1
     suspect = values.null | (lengths > limits.message_bytes)

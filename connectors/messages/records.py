@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...stream.events import Reason
+from ...stream.ingest.events import Reason
 from .joined import Joined
 
 Headers = Sequence[tuple[str, bytes | None]]

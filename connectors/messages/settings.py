@@ -9,7 +9,7 @@ import msgspec
 Positive = Annotated[int, msgspec.Meta(gt=0)]
 
 
-class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class RedactedSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the configuration whose repr leaves out whatever may hold a secret."""
 
     def __rich_repr__(self) -> Iterator[tuple[str, Any]]:  # pyright: ignore[reportIncompatibleMethodOverride]
@@ -23,7 +23,7 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         return f"{type(self).__name__}({shown})"
 
 
-class Limits(Table, frozen=True, kw_only=True):
+class MessageLimits(RedactedSettings, frozen=True, kw_only=True):
     """A message beyond one of these is set aside."""
 
     message_bytes: Positive = 1_048_576
@@ -32,7 +32,7 @@ class Limits(Table, frozen=True, kw_only=True):
     """At four bytes a character, a longer key would not fit in an index of PostgreSQL."""
 
 
-class RegistrySettings(Table, frozen=True, kw_only=True):
+class RegistrySettings(RedactedSettings, frozen=True, kw_only=True):
     """A schema registry that speaks Confluent's API."""
 
     url: str
@@ -45,12 +45,12 @@ class RegistrySettings(Table, frozen=True, kw_only=True):
             raise ValueError("the registry's url must start with http:// or https://")
 
 
-class MessageSettings(Table, frozen=True, kw_only=True):
+class MessageSettings(RedactedSettings, frozen=True, kw_only=True):
     format: Literal["json", "avro"] = "json"
     registry: RegistrySettings | None = None
     debezium: bool = False
     """Messages are change events: read the row of each insert, and skip the rest."""
-    limits: Limits = Limits()
+    limits: MessageLimits = MessageLimits()
 
     def __post_init__(self) -> None:
         if self.format == "avro" and self.registry is None:

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Column, from_texts
+from ..parsing.arrays import Column, from_texts
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.events import DAY
+from ...stream.time.units import DAY
 from .columns import read_times, text_of
 from .documents import Document, leaves
 

@@ -6,9 +6,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ...stream.alerts import Incident, Notice
-from ...stream.summaries import number
+from ...stream.incidents.summaries import number
 from .endpoint import Endpoint
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .wording import one_line
 
 _LIFETIME = timedelta(minutes=15)
@@ -21,14 +21,14 @@ class Alertmanager(Receiver):
     reminder_seconds = 30.0
     hold_seconds = 45.0
 
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
+    def __init__(self, address: str, context: SinkContext) -> None:
         parts = urlsplit(address)
         prefix = parts.path.rstrip("/").removesuffix("/alerts").removesuffix("/api/v2")
         self._alerts, self._status = (
             Endpoint(parts._replace(path=f"{prefix}/api/v2/{name}").geturl())
             for name in ("alerts", "status")
         )
-        self._links, self.place = surroundings.links, self._alerts.host
+        self._links, self.place = context.links, self._alerts.host
 
     def send(self, notices: Sequence[Notice]) -> None:
         now = datetime.now(UTC)

@@ -8,7 +8,7 @@ import apprise
 
 from ...stream.alerts import Notice
 from ...stream.errors import ConfigError, SinkError
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .wording import sentence, tally
 
 _MOST_LISTED = 10
@@ -23,7 +23,7 @@ _FULL_WIDTH = ord("！") - ord("!")
 class Apprise(Receiver):
     spacing_seconds = 10.0
 
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
+    def __init__(self, address: str, context: SinkContext) -> None:
         asset = apprise.AppriseAsset(async_mode=False)
         asset.app_id = asset.app_desc = "daycurve"
         service = apprise.Apprise.instantiate(address, asset=asset)
@@ -32,7 +32,7 @@ class Apprise(Receiver):
             what = f"the {scheme[0]} URL" if scheme else "a URL without a scheme"
             raise ConfigError(f"alerts.apprise: apprise cannot use {what}; check its form")
         self._service: Any = service
-        self._notifier, self._links = apprise.Apprise(service, asset=asset), surroundings.links
+        self._notifier, self._links = apprise.Apprise(service, asset=asset), context.links
         # Many of these URLs have a token where the host would be.
         self.place = type(service).__name__.removeprefix("Notify").lower()
         self._pages = self.place == "pagerduty" and "dedup" in service.template_args

@@ -10,14 +10,14 @@ from typing import Protocol
 import msgspec
 
 from ...stream.errors import SinkError
-from ...stream.records import Letter
+from ...stream.records import DeadLetter
 from ..kafka.settings import KafkaSettings
 from .settings import DeadLetterSettings
 from .topic import TopicWriter
 
 
-class Letterbox(Protocol):
-    def send(self, letters: Sequence[Letter]) -> None:
+class DeadLetterSink(Protocol):
+    def send(self, letters: Sequence[DeadLetter]) -> None:
         """Return once they are safe, or raise `SinkError`."""
         ...
 
@@ -26,23 +26,25 @@ class Letterbox(Protocol):
     def close(self) -> None: ...
 
 
-def letterboxes(settings: DeadLetterSettings, kafka: KafkaSettings | None) -> dict[str, Letterbox]:
-    boxes: dict[str, Letterbox] = {}
+def dead_letter_sinks(
+    settings: DeadLetterSettings, kafka: KafkaSettings | None
+) -> dict[str, DeadLetterSink]:
+    boxes: dict[str, DeadLetterSink] = {}
     if settings.file:
-        boxes[f"file:{settings.file}"] = LetterFile(Path(settings.file).expanduser())
+        boxes[f"file:{settings.file}"] = DeadLetterFile(Path(settings.file).expanduser())
     if settings.topic:
         writer = TopicWriter(settings.topic, kafka, "dead_letters.topic")
-        boxes[f"topic:{settings.topic}"] = LetterTopic(writer)
+        boxes[f"topic:{settings.topic}"] = DeadLetterTopic(writer)
     return boxes
 
 
-class LetterFile:
+class DeadLetterFile:
     """Opened anew for each write, so that it can be rotated by renaming it."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def send(self, letters: Sequence[Letter]) -> None:
+    def send(self, letters: Sequence[DeadLetter]) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             # Payloads may hold customers' data.
@@ -66,16 +68,16 @@ class LetterFile:
         return
 
 
-class LetterTopic:
+class DeadLetterTopic:
     def __init__(self, writer: TopicWriter) -> None:
         self._writer = writer
         self.probe, self.close = writer.probe, writer.close
 
-    def send(self, letters: Sequence[Letter]) -> None:
+    def send(self, letters: Sequence[DeadLetter]) -> None:
         self._writer.write((letter.partition.encode(), encode(letter)) for letter in letters)
 
 
-def encode(letter: Letter) -> bytes:
+def encode(letter: DeadLetter) -> bytes:
     topic, _, number = letter.partition.rpartition(":")
     numbered = bool(topic) and number.isdecimal()
     try:

@@ -4,15 +4,15 @@ import logging
 from collections.abc import Sequence
 
 from ...stream.alerts import Notice
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .wording import document, sentence
 
 log = logging.getLogger("daycurve.alerts")
 
 
 class Log(Receiver):
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
-        self._links = surroundings.links
+    def __init__(self, address: str, context: SinkContext) -> None:
+        self._links = context.links
 
     def send(self, notices: Sequence[Notice]) -> None:
         for notice in notices:

@@ -10,7 +10,7 @@ from .wording import Links
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class SinkContext:
     """What any sink may need besides its own address."""
 
     links: Links
@@ -30,7 +30,7 @@ class Receiver(ABC):
     """For a receiver that forgets: how often to send again all that is firing."""
 
     @abstractmethod
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
+    def __init__(self, address: str, context: SinkContext) -> None:
         """Connects to nothing. An address that can never work is a `ConfigError`."""
 
     @abstractmethod

@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter
 from importlib import import_module
 
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .settings import AlertSettings
 
 LOG = "log"
@@ -18,7 +18,7 @@ KINDS = {
 """The name of the module and of the key, and the class."""
 
 
-def receivers(settings: AlertSettings, surroundings: Surroundings) -> dict[str, Receiver]:
+def receivers(settings: AlertSettings, context: SinkContext) -> dict[str, Receiver]:
     """The configured sinks, by names such as `webhook:hooks.example.com`.
 
     Waiting notices are stored under the name, so it outlives a change of token or of order.
@@ -29,7 +29,7 @@ def receivers(settings: AlertSettings, surroundings: Surroundings) -> dict[str, 
         # An empty address is an unset variable, as in "${SLACK_URL:-}".
         for address in [""] if kind == LOG else filter(None, {*getattr(settings, kind)}):
             build = getattr(import_module(f".{kind}", __package__), class_name)
-            receiver = build(address, surroundings)
+            receiver = build(address, context)
             found.append((f"{kind}:{receiver.place}".removesuffix(":"), address, receiver))
     uses = Counter(name for name, _, _ in found)
     named = {

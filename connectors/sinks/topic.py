@@ -8,10 +8,11 @@ import msgspec
 
 from ...stream.alerts import Notice
 from ...stream.errors import ConfigError, SinkError
-from ..kafka.client import ClientError, Record, library
+from ..kafka.client import ClientError, Record
+from ..kafka.libraries import library
 from ..kafka.producer import Producer
 from ..kafka.settings import KafkaSettings
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .wording import document
 
 
@@ -47,9 +48,9 @@ class TopicWriter:
 class Topic(Receiver):
     """Messages are keyed by incident, so its firing and its resolution stay in order."""
 
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
-        self._writer = TopicWriter(address, surroundings.kafka, "alerts.topic")
-        self._links, self.place = surroundings.links, address
+    def __init__(self, address: str, context: SinkContext) -> None:
+        self._writer = TopicWriter(address, context.kafka, "alerts.topic")
+        self._links, self.place = context.links, address
 
     def send(self, notices: Sequence[Notice]) -> None:
         self._writer.write(

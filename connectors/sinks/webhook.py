@@ -5,13 +5,13 @@ from http import HTTPStatus
 
 from ...stream.alerts import Notice
 from .endpoint import Endpoint
-from .receiver import Receiver, Surroundings
+from .receiver import Receiver, SinkContext
 from .wording import document, title
 
 
 class Webhook(Receiver):
-    def __init__(self, address: str, surroundings: Surroundings) -> None:
-        self._endpoint, self._links = Endpoint(address), surroundings.links
+    def __init__(self, address: str, context: SinkContext) -> None:
+        self._endpoint, self._links = Endpoint(address), context.links
         self.place = self._endpoint.host
 
     def send(self, notices: Sequence[Notice]) -> None:

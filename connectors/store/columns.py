@@ -15,7 +15,7 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff\uffff]")
 _ESCAPED = re.compile("\uffff([0-9a-f]{4})")
 
 
-class Packed(TypeDecorator[bytes]):
+class Compressed(TypeDecorator[bytes]):
     """Bytes as one LZ4 block, after their length as 4 little-endian bytes."""
 
     impl, cache_ok = LargeBinary, True

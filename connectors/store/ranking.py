@@ -4,27 +4,27 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from ...stream.records import Outcome, Series, Standing
+from ...stream.records import DayResult, KeyStatus, Series
 from ...stream.store import KeyOrder, KeyQuery
 from .schema import TABLES
 
-_series, _standing, _outcome = (TABLES[kind].c for kind in (Series, Standing, Outcome))
+_series, _key_status, _result = (TABLES[kind].c for kind in (Series, KeyStatus, DayResult))
 
 # Until a period's first bin is judged, the period before speaks for the key.
 _last_score = (
-    sql.select(_outcome.score)
-    .where(_outcome.monitor == _series.monitor, _outcome.key == _series.key)
-    .where(_outcome.period == _series.closed)
+    sql.select(_result.score)
+    .where(_result.monitor == _series.monitor, _result.key == _series.key)
+    .where(_result.period == _series.closed)
     .scalar_subquery()
 )
-_score = sql.case((_series.looked == 0, _last_score), else_=_standing.score)
+_score = sql.case((_series.looked == 0, _last_score), else_=_key_status.score)
 _status = sql.case(
     (_series.firing, "firing"),
     (_series.due.is_(None), "gone"),
     (_score.is_(None), "warming_up"),
     else_="normal",
 )
-_volume = sql.func.abs(sql.func.coalesce(_standing.expected_total, _standing.total, 0.0))
+_volume = sql.func.abs(sql.func.coalesce(_key_status.expected_total, _key_status.total, 0.0))
 _urgency = (_series.firing.desc(), _series.due.is_(None))
 _ORDERS: dict[KeyOrder, tuple[Any, ...]] = {
     "worst": (*_urgency, _score.desc().nulls_last(), _volume.desc()),
@@ -46,7 +46,7 @@ def census(query: KeyQuery) -> sql.Select[Any, Any]:
 
 
 def _matching(query: KeyQuery) -> sql.Select[Any, Any, Any]:
-    same_key = (_standing.monitor == _series.monitor) & (_standing.key == _series.key)
+    same_key = (_key_status.monitor == _series.monitor) & (_key_status.key == _series.key)
     conditions = []
     if query.monitor is not None:
         conditions.append(_series.monitor == query.monitor)
@@ -58,6 +58,6 @@ def _matching(query: KeyQuery) -> sql.Select[Any, Any, Any]:
         conditions.append(_status.in_(query.statuses))
     if query.shards is not None:
         conditions.append(_series.shard.in_(query.shards))
-    keys = TABLES[Series].outerjoin(TABLES[Standing], same_key)
+    keys = TABLES[Series].outerjoin(TABLES[KeyStatus], same_key)
     columns = (_series.monitor, _series.key, _status.label("status"))
     return sql.select(*columns).select_from(keys).where(*conditions)

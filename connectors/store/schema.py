@@ -13,13 +13,13 @@ from msgspec import Struct, structs
 
 from ...stream import records
 from ...stream.alerts import Incident
-from .columns import Floats, Json, Moment, Name, Packed
+from .columns import Compressed, Floats, Json, Moment, Name
 
 METADATA = sql.MetaData()
 
 _PLAIN = {
     bool: sql.Boolean(),
-    bytes: Packed(),
+    bytes: Compressed(),
     date: sql.Date(),
     datetime: Moment(),
     float: sql.Double(),
@@ -53,22 +53,22 @@ def _column(name: str, annotation: Any, primary: bool, float_size: int) -> sql.C
 
 TABLES: dict[type, sql.Table] = dict(
     [
-        _table(records.Partition, "partitions", 2),
-        _table(records.Feed, "feeds", 1),
-        _table(records.Progress, "progress", 3),
+        _table(records.PartitionState, "partitions", 2),
+        _table(records.MonitorState, "feeds", 1),
+        _table(records.PartitionProgress, "progress", 3),
         _table(records.Series, "series", 2, ("monitor", "due")),
         _table(records.Window, "windows", 3, ("monitor", "period")),
-        _table(records.Outlook, "outlooks", 3, ("monitor", "period"), float_size=4),
-        _table(records.Outcome, "outcomes", 3, ("monitor", "period")),
-        _table(records.Standing, "standings", 2),
-        _table(records.Snapshot, "snapshots", 2),
-        _table(records.Mark, "marks", 4),
+        _table(records.IssuedForecast, "outlooks", 3, ("monitor", "period"), float_size=4),
+        _table(records.DayResult, "outcomes", 3, ("monitor", "period")),
+        _table(records.KeyStatus, "standings", 2),
+        _table(records.Checkpoint, "snapshots", 2),
+        _table(records.Override, "marks", 4),
         _table(records.Mute, "mutes", 2),
         _table(Incident, "incidents", 1, ("monitor", "key", "start"), ("end",)),
         _table(records.Evidence, "evidence", 1),
-        _table(records.Parcel, "outbox", 3, ("sink", "at")),
-        _table(records.Route, "routes", 1),
-        _table(records.Letter, "letters", 4, ("unsent", "at")),
-        _table(records.Seen, "seen", 2, ("monitor", "time")),
+        _table(records.OutboxEntry, "outbox", 3, ("sink", "at")),
+        _table(records.DeliveryState, "routes", 1),
+        _table(records.DeadLetter, "letters", 4, ("unsent", "at")),
+        _table(records.SeenEvent, "seen", 2, ("monitor", "time")),
     ]
 )

@@ -10,8 +10,8 @@ import sqlalchemy as sql
 from msgspec.structs import asdict
 
 from ...stream.alerts import Incident
-from ...stream.records import Record, Series, Standing
-from ...stream.store import Between, KeyOrder, KeyQuery, KeyStatus, Ranked, Stored, Where
+from ...stream.records import KeyStatus, Record, Series
+from ...stream.store import Between, KeyCondition, KeyOrder, KeyQuery, Ranked, Stored, Where
 from . import ranking, seen
 from .schema import TABLES
 
@@ -61,10 +61,12 @@ class SqlTransaction:
         page = self._connection.execute(ranking.page(query, order).limit(limit).offset(skip)).all()
         where: Where = {"monitor": [*{r[0] for r in page}], "key": [*{r[1] for r in page}]}
         series = {(row.monitor, row.key): row for row in self.load(Series, **where)}
-        standings = {(row.monitor, row.key): row for row in self.load(Standing, **where)}
-        return [Ranked(series[m, key], standings.get((m, key)), status) for m, key, status in page]
+        statuses = {(row.monitor, row.key): row for row in self.load(KeyStatus, **where)}
+        return [
+            Ranked(series[m, key], statuses.get((m, key)), condition) for m, key, condition in page
+        ]
 
-    def census(self, query: KeyQuery) -> dict[KeyStatus, int]:
+    def census(self, query: KeyQuery) -> dict[KeyCondition, int]:
         return {row[0]: row[1] for row in self._connection.execute(ranking.census(query))}
 
     def save(self, records: Iterable[Record | Incident]) -> None:

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 from matplotlib.axis import Axis
 
-from ...stream.events import DAY, HOUR, MINUTE
+from ...stream.time.units import DAY, HOUR, MINUTE
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _TICK_STEPS = (*(minutes * MINUTE for minutes in (1, 5, 15, 30)), *(h * HOUR for h in (1, 2, 4, 6)))
 
 
 @dataclass(frozen=True)
-class Clock:
+class DayClock:
     """A curve's stretch of the local day, in microseconds."""
 
     opens: int = 0

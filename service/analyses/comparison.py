@@ -19,7 +19,7 @@ from ..reports import BLUE, INK, RED, Report, Section
 from ..reports.charts import bundle, heatmap, ranking
 from .clock import weekday_name
 from .inputs import Days
-from .study import Findings, Progress, Study, long_table
+from .study import KeyFindings, Progress, Study, long_table
 
 _PAPER = "Kosiorowski (2014)"
 _METHOD = (
@@ -37,7 +37,7 @@ _MOST_POINTS = 96
 
 
 @dataclass(frozen=True, eq=False)
-class _Key:
+class _ComparisonKey:
     days: Days
     curves: Array
     comparison: Comparison
@@ -56,7 +56,7 @@ class _Key:
         return self.days.unit + (" per hour" if self.days.additive else "")
 
 
-def report(study: Study[Days], design: Design, horizon: int) -> Findings:
+def report(study: Study[Days], design: Design, horizon: int) -> KeyFindings:
     overview = study.begin("Forecasting methods compared", _PAPER, _method(design))
     rows = []
     for name, key in study.each(lambda days: _analyse(days, design)):
@@ -87,7 +87,7 @@ def report(study: Study[Days], design: Design, horizon: int) -> Findings:
 
 def simulation_report(
     days: int, replications: int, design: Design, seed: int, on_progress: Progress
-) -> Findings:
+) -> KeyFindings:
     page = Report(
         "Simulation study", f"{replications} series of {days} days of each kind, after {_PAPER}"
     )
@@ -111,7 +111,7 @@ def simulation_report(
     overview.text(_method(design))
     overview.text(_SCENARIOS)
     overview.table("Mean E_n in each kind of series.", summary, name="summary")
-    return Findings(page, summary, {})
+    return KeyFindings(page, summary, {})
 
 
 def _method(design: Design) -> str:
@@ -119,7 +119,7 @@ def _method(design: Design) -> str:
     return f"{_METHOD} Means, components and kernels are estimated {when}."
 
 
-def _analyse(days: Days, design: Design) -> _Key:
+def _analyse(days: Days, design: Design) -> _ComparisonKey:
     rates = days.without_censored().to_numpy()
     bins = rates.shape[1]
     curves = pool_observed(rates, step_cells(bins, days.grain, _MOST_POINTS), additive=False)
@@ -131,7 +131,7 @@ def _analyse(days: Days, design: Design) -> _Key:
         raise ValueError("every day is the same, so there is nothing to compare")
     pairs = np.flatnonzero(observed(curves[:-1]) & observed(curves[1:]))
     regression = fully_functional(curves[pairs], curves[pairs + 1], design.splines, design.splines)
-    return _Key(days, curves, comparison, regression)
+    return _ComparisonKey(days, curves, comparison, regression)
 
 
 def _ranking(comparisons: Sequence[Comparison]) -> pd.DataFrame:
@@ -147,7 +147,7 @@ def _ranking(comparisons: Sequence[Comparison]) -> pd.DataFrame:
     return table.assign(effectiveness=table["e_n"][table["in_paper"]].min() / table["e_n"])
 
 
-def _hyndman_shang(key: _Key, design: Design) -> dict[str, HyndmanShang]:
+def _hyndman_shang(key: _ComparisonKey, design: Design) -> dict[str, HyndmanShang]:
     """Both kinds, having learned every day."""
     points = len(key.t)
     spec, basis = CurveSpec(points, "mean", season=1), design.basis(points)
@@ -159,13 +159,15 @@ def _hyndman_shang(key: _Key, design: Design) -> dict[str, HyndmanShang]:
     return models
 
 
-def _ahead(key: _Key, model: HyndmanShang, horizon: int) -> dict[str, Array]:
+def _ahead(key: _ComparisonKey, model: HyndmanShang, horizon: int) -> dict[str, Array]:
     days = (Day(len(key.curves) + step, np.ones(len(key.t))) for step in range(horizon))
     bands = [vars(model.band(day)) for day in days]
     return {name: np.array([band[name] for band in bands]) for name in bands[0]}
 
 
-def _export(section: Section, key: _Key, models: dict[str, HyndmanShang], horizon: int) -> None:
+def _export(
+    section: Section, key: _ComparisonKey, models: dict[str, HyndmanShang], horizon: int
+) -> None:
     results, times = key.comparison.results, key.days.clock.times(key.t)
     methods, days = (
         {"method": [r.method for r in results]},
@@ -196,7 +198,7 @@ def _show_ranking(
     section.table("The ranking.", table, name=name, headings=_HEADINGS, highlight=best)
 
 
-def _draw_components(section: Section, key: _Key, model: HyndmanShang) -> None:
+def _draw_components(section: Section, key: _ComparisonKey, model: HyndmanShang) -> None:
     fpca, smoothed, clock = model.fpca, key.comparison.smoothed, key.days.clock
     present, scores = smoothed[observed(smoothed)], fpca.scores(smoothed)
     with section.chart(f"The smoothed days ({key.unit}).", 2) as (series, everyday):
@@ -219,7 +221,7 @@ def _draw_components(section: Section, key: _Key, model: HyndmanShang) -> None:
 
 
 def _draw_forecasts(
-    section: Section, key: _Key, models: dict[str, HyndmanShang], horizon: int
+    section: Section, key: _ComparisonKey, models: dict[str, HyndmanShang], horizon: int
 ) -> None:
     comparison = key.comparison
     caption = f"The days to come, by forecasts of the scores, with 90% bands ({key.unit})."
@@ -248,7 +250,7 @@ def _draw_forecasts(
             axes.set_title(result.method)
 
 
-def _draw_regression(section: Section, key: _Key) -> None:
+def _draw_regression(section: Section, key: _ComparisonKey) -> None:
     regression, clock = key.regression, key.days.clock
     with section.chart("Fully functional regression of each day on the one before.", 3) as panels:
         kernel, residuals, r_squared = panels

@@ -14,22 +14,23 @@ from msgspec import structs
 
 from ...connectors.files.source import FileSource
 from ...models.analysis.payments import censor
-from ...stream.durations import parse_duration
 from ...stream.errors import ConfigError, InputError
-from ...stream.events import DAY, Batch, Reason
-from ...stream.localtime import to_wall
-from ...stream.schedule import parse_hours
+from ...stream.ingest.events import Batch, Reason
 from ...stream.settings import MonitorSettings
+from ...stream.time.durations import parse_duration
+from ...stream.time.localtime import to_wall
+from ...stream.time.schedule import parse_hours
+from ...stream.time.units import DAY
 from ..config import Config
-from ..history import History, history
-from .clock import Clock
+from ..runtime.history import History, history
+from .clock import DayClock
 
 Data = TypeVar("Data")
 _MOST_STEPS = 1440
 
 
 @dataclass(frozen=True)
-class Input(Generic[Data]):
+class AnalysisInput(Generic[Data]):
     files: Sequence[str]
     keys: Sequence[str]
     """The busiest first."""
@@ -50,7 +51,7 @@ class Days:
     frame: pd.DataFrame
     """A row for every date and a column for every bin; NaN where missing."""
     censored: Sequence[tuple[date, date]]
-    clock: Clock
+    clock: DayClock
     grain: float
     unit: str
     additive: bool
@@ -96,7 +97,9 @@ def of_prices(config: Config, value: str | None) -> Config:
 
 
 @contextmanager
-def read_days(files: Sequence[str], config: Config, censor: Sequence[str]) -> Iterator[Input[Days]]:
+def read_days(
+    files: Sequence[str], config: Config, censor: Sequence[str]
+) -> Iterator[AnalysisInput[Days]]:
     """Bin the files as the service would."""
     censored = [date_range(text) for text in censor]
     if any(settings.period != "day" for settings in config.monitors.values()):
@@ -107,11 +110,11 @@ def read_days(files: Sequence[str], config: Config, censor: Sequence[str]) -> It
             key: sum(np.nansum(curve.events) for curve in past.curves(key)) for key in past.keys
         }
         keys = sorted(past.keys, key=lambda key: -round(events[key]))
-        notes = [*source.assumptions, *_set_aside(past.monitor.feed.counts)]
-        yield Input(files, keys, lambda key: _days(past, key, censored), notes)
+        notes = [*source.assumptions, *_set_aside(past.monitor.state.counts)]
+        yield AnalysisInput(files, keys, lambda key: _days(past, key, censored), notes)
 
 
-def read_closes(files: Sequence[str], config: Config) -> Input[pd.Series]:
+def read_closes(files: Sequence[str], config: Config) -> AnalysisInput[pd.Series]:
     """Each key's last price on each local date."""
     ((name, settings),) = config.monitors.items()
     parts, aside = [], Counter[str]()
@@ -129,7 +132,7 @@ def read_closes(files: Sequence[str], config: Config) -> Input[pd.Series]:
     closes = pd.concat(parts).drop_duplicates(["key", "day"], keep="last").set_index("day")
     by_key = {str(key): pd.Series(rows["price"]) for key, rows in closes.groupby("key")}
     keys = sorted(by_key, key=lambda key: -len(by_key[key]))
-    return Input(files, keys, by_key.__getitem__, [*source.assumptions, *_set_aside(aside)])
+    return AnalysisInput(files, keys, by_key.__getitem__, [*source.assumptions, *_set_aside(aside)])
 
 
 def _closes(batch: Batch, zone: str) -> pd.DataFrame:
@@ -151,7 +154,7 @@ def _days(past: History, key: str, censored: Sequence[tuple[date, date]]) -> Day
     dates = pd.DatetimeIndex([schedule.date(curve.day.index) for curve in curves])
     rates = np.reshape([curve.rate(spec) for curve in curves], (-1, spec.bins))
     frame = pd.DataFrame(rates, dates).asfreq("D")
-    clock = Clock(schedule.opens, schedule.session)
+    clock = DayClock(schedule.opens, schedule.session)
     return Days(frame, censored, clock, spec.grain, _unit(monitor.settings), spec.additive)
 
 

@@ -10,7 +10,7 @@ from ...models.analysis.penalised import smooth_at_each_penalty
 from ...models.curves import Array
 from ..reports import BLUE, GREY, INK, RED, Section
 from ..reports.charts import bundle
-from .study import Findings, Study, long_table
+from .study import KeyFindings, Study, long_table
 
 _METHOD = (
     "A month's absolute daily returns are spaced evenly on [0, 1] and smoothed into a curve. Each "
@@ -33,7 +33,7 @@ _TIME = "time in the month, t"
 
 def report(
     study: Study[pd.Series], analyse: Callable[[pd.Series], MonthlyAnalysis], level: float
-) -> Findings:
+) -> KeyFindings:
     overview, rows = study.begin("Volatility within the month", "Fei (2023)", _METHOD), []
     for name, analysis in study.each(analyse):
         section, errors = study.section(name, key=name), _errors(analysis)

@@ -20,7 +20,7 @@ from ..reports import BLUE, GREY, INK, PALETTE, RED, Section
 from ..reports.charts import bundle, heatmap
 from .clock import weekday_name
 from .inputs import Days
-from .study import Findings, Study, long_table
+from .study import KeyFindings, Study, long_table
 
 _METHOD = (
     "Each day is smoothed, and its difference from the same day a week before is modelled as "
@@ -44,7 +44,7 @@ _KERNEL_POINTS = 96
 
 
 @dataclass(frozen=True)
-class Choices:
+class PaymentsOptions:
     basis: Literal["bspline", "fourier"]
     size: int
     curve: Literal["intensity", "cumulative"]
@@ -52,9 +52,9 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
-class _Key:
+class _PaymentsKey:
     days: Days
-    choices: Choices
+    choices: PaymentsOptions
     counts: Array
     analysis: PaymentsAnalysis
 
@@ -78,7 +78,7 @@ class _Key:
         return intensity(curves) if self.choices.curve == "cumulative" else curves
 
 
-def report(study: Study[Days], choices: Choices) -> Findings:
+def report(study: Study[Days], choices: PaymentsOptions) -> KeyFindings:
     overview = study.begin("Transaction intensity", "Laukaitis and Račkauskas (2002)", _METHOD)
     rows = []
     for name, key in study.each(lambda days: _analyse(days, choices)):
@@ -96,11 +96,13 @@ def report(study: Study[Days], choices: Choices) -> Findings:
     return study.end(summary)
 
 
-def _analyse(days: Days, choices: Choices) -> _Key:
+def _analyse(days: Days, choices: PaymentsOptions) -> _PaymentsKey:
     counts = days.without_censored().to_numpy()
     basis = {"bspline": bspline, "fourier": fourier}[choices.basis](counts.shape[1], choices.size)
     curves = cumulative(counts) if choices.curve == "cumulative" else counts
-    return _Key(days, choices, counts, analyze_payments(curves, basis, test_days=choices.test_days))
+    return _PaymentsKey(
+        days, choices, counts, analyze_payments(curves, basis, test_days=choices.test_days)
+    )
 
 
 def _summary(analysis: PaymentsAnalysis) -> dict[str, object]:
@@ -116,7 +118,7 @@ def _summary(analysis: PaymentsAnalysis) -> dict[str, object]:
     }
 
 
-def _tables(key: _Key) -> dict[str, pd.DataFrame]:
+def _tables(key: _PaymentsKey) -> dict[str, pd.DataFrame]:
     analysis = key.analysis
     errors = [(row.dimension, row.mise, row.uniform_error) for row in analysis.table]
     white_noise = {
@@ -141,7 +143,7 @@ def _tables(key: _Key) -> dict[str, pd.DataFrame]:
     }
 
 
-def _export_curves(section: Section, key: _Key) -> None:
+def _export_curves(section: Section, key: _PaymentsKey) -> None:
     analysis, clock = key.analysis, key.days.clock
     bins = {"bin": range(len(key.t)), "time": clock.times(key.t)}
     days, actual = {"day": key.dates[analysis.test_days]}, analysis.smoothed[analysis.test_days]
@@ -162,7 +164,7 @@ def _kernel(analysis: PaymentsAnalysis) -> tuple[Array, Array]:
     return midpoints(bins)[sampled], functions @ analysis.best.operator @ functions.T
 
 
-def _draw(section: Section, key: _Key) -> None:
+def _draw(section: Section, key: _PaymentsKey) -> None:
     analysis, tables = key.analysis, _tables(key)
     section.facts(
         {
@@ -182,7 +184,7 @@ def _draw(section: Section, key: _Key) -> None:
     section.table(caption, tables["functionals"], name="functionals")
 
 
-def _draw_data(section: Section, key: _Key) -> None:
+def _draw_data(section: Section, key: _PaymentsKey) -> None:
     kept, t, clock = observed(key.counts), key.t, key.days.clock
     totals = key.days.frame.mean(axis=1).to_numpy() * (len(t) if key.days.additive else 1)
     with section.chart("Every day's total.", row_inches=2) as (axes,):
@@ -210,7 +212,7 @@ def _draw_data(section: Section, key: _Key) -> None:
         clock.label(*(axes.xaxis for axes in panels))
 
 
-def _draw_components(section: Section, key: _Key) -> None:
+def _draw_components(section: Section, key: _PaymentsKey) -> None:
     analysis = key.analysis
     shown, caption = (
         analysis.eigenfunctions[:4],
@@ -233,7 +235,7 @@ def _draw_components(section: Section, key: _Key) -> None:
             axes.locator_params(nbins=4)
 
 
-def _draw_model(section: Section, key: _Key) -> None:
+def _draw_model(section: Section, key: _PaymentsKey) -> None:
     analysis, clock = key.analysis, key.days.clock
     best, dimensions = analysis.best, range(len(analysis.table))
     with section.chart("Errors by dimension, and the kernel at the best.", 3) as panels:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ...stream.errors import InputError
 from ..reports import Report, Section
-from .inputs import Data, Input
+from .inputs import AnalysisInput, Data
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class KeyFindings:
     report: Report
     summary: pd.DataFrame
     """What the terminal shows."""
@@ -25,7 +25,7 @@ class Findings:
 
 
 class Study(Generic[Data]):
-    def __init__(self, source: Input[Data], figures: int, on_progress: Progress) -> None:
+    def __init__(self, source: AnalysisInput[Data], figures: int, on_progress: Progress) -> None:
         self.figures = figures
         """How many keys are drawn. All are in the tables."""
         self._source, self._on_progress = source, on_progress
@@ -62,7 +62,7 @@ class Study(Generic[Data]):
         self._drawn += 1
         return self._drawn <= self.figures
 
-    def end(self, summary: pd.DataFrame) -> Findings:
+    def end(self, summary: pd.DataFrame) -> KeyFindings:
         section = self._report.section("Input")
         for note in self._source.notes:
             section.text(note)
@@ -76,7 +76,7 @@ class Study(Generic[Data]):
         else:
             # Written even when empty, or an earlier run's would stand beside this report.
             section.export("left_out", reasons)
-        return Findings(self._report, summary, self._left_out)
+        return KeyFindings(self._report, summary, self._left_out)
 
 
 def long_table(rows: Mapping[str, Any], columns: Mapping[str, Any], **values: Any) -> pd.DataFrame:

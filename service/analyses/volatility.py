@@ -15,9 +15,9 @@ from ...models.curves import Array
 from ...models.pooling import pool_observed
 from ..reports import BLUE, GREY, INK, RED, Section
 from ..reports.charts import bundle, heatmap
-from .clock import Clock
+from .clock import DayClock
 from .inputs import Days
-from .study import Findings, Study, long_table
+from .study import KeyFindings, Study, long_table
 
 _METHOD = (
     "Volatility is extracted from absolute returns by principal components of a local-linear "
@@ -37,7 +37,7 @@ _MOST_POINTS = 130
 
 
 @dataclass(frozen=True)
-class Choices:
+class VolatilityOptions:
     test_days: int
     components: int | None
     samples: int
@@ -48,9 +48,9 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
-class _Key:
+class _VolatilityKey:
     dates: np.ndarray
-    clock: Clock
+    clock: DayClock
     returns: Array
     """(trading days, points) in basis points."""
     test: np.ndarray
@@ -80,7 +80,7 @@ class _Key:
         }
 
 
-def report(study: Study[Days], choices: Choices) -> Findings:
+def report(study: Study[Days], choices: VolatilityOptions) -> KeyFindings:
     overview = study.begin("Intraday volatility", "Alva, Romo and Ruiz (2009)", _METHOD)
     keys = dict(study.each(lambda days: _analyse(days, choices)))
     related = {name: key for name, key in keys.items() if key.p_value <= choices.level}
@@ -107,7 +107,7 @@ def report(study: Study[Days], choices: Choices) -> Findings:
     return study.end(summary)
 
 
-def _analyse(days: Days, choices: Choices) -> _Key:
+def _analyse(days: Days, choices: VolatilityOptions) -> _VolatilityKey:
     # A day without prices had no trading and is stepped over. A censored one breaks the chain.
     censored = days.without_censored(days.frame.notna()).isna().all(axis=1)
     frame = days.without_censored().loc[days.frame.notna().any(axis=1) | censored]
@@ -125,7 +125,7 @@ def _analyse(days: Days, choices: Choices) -> _Key:
     model = fit_volatility(training, choices.components)
     if not len(model.eigenvalues):
         raise ValueError("its volatility does not vary from day to day")
-    return _Key(
+    return _VolatilityKey(
         frame.index.to_numpy().astype("datetime64[D]"),
         days.clock.part(start / frame.shape[1], (last + 1) / frame.shape[1]),
         returns,
@@ -137,7 +137,7 @@ def _analyse(days: Days, choices: Choices) -> _Key:
 
 
 def _cluster(
-    section: Section, keys: dict[str, _Key], choices: Choices
+    section: Section, keys: dict[str, _VolatilityKey], choices: VolatilityOptions
 ) -> tuple[dict[str, int], list[str]]:
     """Each key's cluster, counted from 1, and the key nearest to the centre of each."""
     if len(keys) < 3:
@@ -178,7 +178,7 @@ def _show_clusters(
     section: Section,
     clustering: Clustering,
     chosen: Partition,
-    keys: dict[str, _Key],
+    keys: dict[str, _VolatilityKey],
     kernels: Array,
 ) -> None:
     steps = {
@@ -214,7 +214,7 @@ def _show_clusters(
             spare.set_axis_off()
 
 
-def _export(section: Section, key: _Key) -> None:
+def _export(section: Section, key: _VolatilityKey) -> None:
     model, times, actual = key.model, key.clock.times(key.t), key.returns[key.test]
     days, components = (
         {"day": key.dates[key.test]},
@@ -233,7 +233,7 @@ def _export(section: Section, key: _Key) -> None:
     section.export("kernel", long_table({"yesterday": times}, {"today": times}, **kernel))
 
 
-def _draw(section: Section, key: _Key) -> None:
+def _draw(section: Section, key: _VolatilityKey) -> None:
     model, t, clock = key.model, key.t, key.clock
     section.facts(
         {"Components": len(model.eigenvalues), "R²": model.r_squared, "Bootstrap p": key.p_value}

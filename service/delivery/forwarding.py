@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from ...connectors.sinks.dead_letters import Letterbox
+from ...connectors.sinks.dead_letters import DeadLetterSink
 from ...stream.engine import Clock
-from ...stream.records import Letter
+from ...stream.records import DeadLetter
 from ...stream.store import Store
-from .courier import describe
 from .pacing import Backoff
+from .sender import describe
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +20,11 @@ _LETTERS_AT_ONCE = 2000
 
 class Forwarder:
     def __init__(
-        self, store: Store, boxes: Mapping[str, Letterbox], wall: Clock = time.time
+        self, store: Store, boxes: Mapping[str, DeadLetterSink], wall: Clock = time.time
     ) -> None:
         self._store, self._boxes, self._wall = store, boxes, wall
         self._backoff = Backoff()
-        self._letters: list[Letter] = []
+        self._letters: list[DeadLetter] = []
         self._owed: list[str] = []
         """The boxes that have yet to take `_letters`, so that a retry repeats none to the rest."""
 
@@ -44,7 +44,9 @@ class Forwarder:
         """Whether some letters went."""
         if not self._letters:
             with self._store.read() as store:
-                self._letters = store.load(Letter, unsent=True, order="at", limit=_LETTERS_AT_ONCE)
+                self._letters = store.load(
+                    DeadLetter, unsent=True, order="at", limit=_LETTERS_AT_ONCE
+                )
             self._owed = list(self._boxes)
         if not self._letters:
             return False

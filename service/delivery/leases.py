@@ -8,7 +8,7 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from ...stream.engine import Clock
-from ...stream.records import Parcel, Route
+from ...stream.records import DeliveryState, OutboxEntry
 from ...stream.store import Store, Transaction
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,8 @@ class Leases:
     def renew(self) -> None:
         """Take the leases that are free, and drop the sinks that no replica serves any more."""
         with self._store.write() as store:
-            store.create(Route(sink) for sink in self._sinks)
-            routes, now = store.load(Route, lock=True), self._wall()
+            store.create(DeliveryState(sink) for sink in self._sinks)
+            routes, now = store.load(DeliveryState, lock=True), self._wall()
             mine = [
                 replace(route, holder=self._holder, held_until=now + TERM_SECONDS)
                 for route in routes
@@ -47,7 +47,7 @@ class Leases:
             store.save(mine)
             # In a rolling upgrade, the older replicas may still serve a sink that this one lacks.
             served = [r.sink for r in routes if r.held_until + TERM_SECONDS > now]
-            known = {route.sink for route in routes}.union(store.distinct(Parcel, "sink"))
+            known = {route.sink for route in routes}.union(store.distinct(OutboxEntry, "sink"))
             for sink in known.difference(self._sinks, [] if self._alone else served):
                 _drop(store, sink)
         self._until = {route.sink: route.held_until for route in mine}
@@ -55,12 +55,12 @@ class Leases:
     def release(self, sinks: Collection[str]) -> None:
         self._until = {}
         with self._store.write() as store:
-            mine = store.load(Route, lock=True, sink=list(sinks), holder=self._holder)
+            mine = store.load(DeliveryState, lock=True, sink=list(sinks), holder=self._holder)
             store.save(replace(route, holder="", held_until=self._wall()) for route in mine)
 
 
 def _drop(store: Transaction, sink: str) -> None:
-    if waiting := store.count(Parcel, sink=sink):
+    if waiting := store.count(OutboxEntry, sink=sink):
         log.warning("%s has left the configuration; dropping its unsent notices: %d", sink, waiting)
-    store.delete(Parcel, sink=sink)
-    store.delete(Route, sink=sink)
+    store.delete(OutboxEntry, sink=sink)
+    store.delete(DeliveryState, sink=sink)

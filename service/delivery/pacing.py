@@ -13,7 +13,7 @@ _SPACING_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 30.0
 
 
-class Gathering:
+class GroupWait:
     """Sends a lone notice at once, and waits out a flood to send it whole."""
 
     def __init__(self, least_spacing: float = 0.0) -> None:

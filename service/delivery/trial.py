@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from ...connectors.sinks.receiver import Receiver
 from ...stream.alerts import Incident, Notice
-from ...stream.incidents import incident_id
-from .courier import describe
+from ...stream.incidents.tracker import incident_id
+from .sender import describe
 
 
 def try_sinks(sinks: Mapping[str, Receiver], now: datetime) -> dict[str, str | None]:

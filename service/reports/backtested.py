@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.accuracy import errors
-from ..backtest import Backtest
+from ..runtime.backtest import Backtest
 from .charts import BLUE, INK, ranking
 from .document import Report, Section
 

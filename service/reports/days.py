@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...stream.settings import MonitorSettings
-from ..web.days import Axis, Day
+from ..web.days import Axis, DayView
 from .charts import BLUE, GREY, INK, RED
 
 _HOUR = 3600
 
 
-def draw_day(axes: Axes, day: Day, settings: MonitorSettings) -> None:
+def draw_day(axes: Axes, day: DayView, settings: MonitorSettings) -> None:
     additive = settings.measure in ("count", "sum")
     bin_seconds = day.axis.days * day.axis.session / day.axis.bins
     scale = _HOUR / bin_seconds if additive else 1.0
@@ -38,7 +38,7 @@ def draw_day(axes: Axes, day: Day, settings: MonitorSettings) -> None:
     axes.set_xticks(*_ticks(day, day.axis))
 
 
-def _ticks(day: Day, axis: Axis) -> tuple[list[float], list[str]]:
+def _ticks(day: DayView, axis: Axis) -> tuple[list[float], list[str]]:
     if axis.days > 1:
         days = range(0, axis.days, 1 if axis.days <= 7 else 7)
         labels = [f"{day.day + timedelta(days=offset):%a %d}" for offset in days]

@@ -19,27 +19,27 @@ MOST_ROWS_SHOWN = 60
 
 
 @dataclass(frozen=True)
-class Text:
+class TextBlock:
     kind: ClassVar = "text"
     text: str
     warning: bool
 
 
 @dataclass(frozen=True)
-class Facts:
+class FactsBlock:
     kind: ClassVar = "facts"
     values: Mapping[str, object]
 
 
 @dataclass(frozen=True)
-class Chart:
+class ChartBlock:
     kind: ClassVar = "chart"
     caption: str
     image: str
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     kind: ClassVar = "table"
     caption: str
     headings: Sequence[str]
@@ -55,18 +55,18 @@ class Section:
     title: str
     key: str | None = None
     """If set, the first column of this section's CSV rows."""
-    blocks: list[Text | Facts | Chart | Table] = field(default_factory=list)
+    blocks: list[TextBlock | FactsBlock | ChartBlock | TableBlock] = field(default_factory=list)
     frames: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
 
     def text(self, text: str) -> None:
-        self.blocks.append(Text(text, warning=False))
+        self.blocks.append(TextBlock(text, warning=False))
 
     def warning(self, text: str) -> None:
-        self.blocks.append(Text(text, warning=True))
+        self.blocks.append(TextBlock(text, warning=True))
 
     def facts(self, values: Mapping[str, object]) -> None:
         """A row of headline figures, by label."""
-        self.blocks.append(Facts(values))
+        self.blocks.append(FactsBlock(values))
 
     @contextmanager
     def chart(
@@ -82,7 +82,7 @@ class Section:
         with charts.house_style():
             figure = charts.new_figure(panels, min(columns, panels), row_inches, share)
             yield list(figure.axes)
-            self.blocks.append(Chart(caption, charts.data_uri(figure)))
+            self.blocks.append(ChartBlock(caption, charts.data_uri(figure)))
 
     def table(
         self,
@@ -101,7 +101,7 @@ class Section:
         numeric = [kind.kind in "iuf" for kind in frame.dtypes]
         rows = list(shown.itertuples(index=False, name=None))
         left_out = len(frame) - len(shown)
-        self.blocks.append(Table(caption, labels, numeric, rows, left_out, highlight, name))
+        self.blocks.append(TableBlock(caption, labels, numeric, rows, left_out, highlight, name))
         if name:
             self.export(name, frame)
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ...stream.alerts import Incident
+from ...stream.evaluate.key_evaluator import overall
 from ...stream.monitor import Monitor
-from ...stream.records import Outcome, Standing
+from ...stream.records import DayResult, KeyStatus
 from ...stream.store import Transaction
-from ...stream.watch import overall
-from ..summary import summarise_key
+from ..cli.summary import summarise_key
 from ..web.days import DayReport
-from ..web.insight import Recollections
+from ..web.model import ModelCache
 from ..web.subject import Subject
 from .charts import BLUE, INK, RED
 from .days import draw_day
@@ -25,28 +25,28 @@ _MOST_ALERT_CHARTS = 5
 def replay_report(store: Transaction, monitors: Sequence[Monitor], inputs: Sequence[str]) -> Report:
     report = Report("Replay", ", ".join(inputs))
     for monitor in monitors:
-        counts = dict(monitor.feed.counts)
-        standings = store.load(Standing, monitor=monitor.name, order="-expected_total")
+        counts = dict(monitor.state.counts)
+        statuses = store.load(KeyStatus, monitor=monitor.name, order="-expected_total")
         overview = report.section(monitor.name if len(monitors) > 1 else "Overview")
         overview.facts(
             {
                 "Events used": counts.pop("used", 0),
                 **{f"Set aside: {reason.replace('_', ' ')}": n for reason, n in counts.items()},
-                "Keys": len(standings),
+                "Keys": len(statuses),
                 "Alerts": store.count(Incident, monitor=monitor.name),
                 "Time zone": monitor.settings.timezone,
             }
         )
-        if len(standings) > _MOST_KEYS:
+        if len(statuses) > _MOST_KEYS:
             overview.text(f"The {_MOST_KEYS} busiest keys follow. `daycurve serve` shows them all.")
-        for standing in standings[:_MOST_KEYS]:
-            subject = Subject.find(store, monitor.name, standing.key)
-            _key(report.section(standing.key), subject, standing)
+        for status in statuses[:_MOST_KEYS]:
+            subject = Subject.find(store, monitor.name, status.key)
+            _key(report.section(status.key), subject, status)
     return report
 
 
-def _key(section: Section, subject: Subject, standing: Standing) -> None:
-    summary = summarise_key(subject.store, subject.monitor, standing.key)
+def _key(section: Section, subject: Subject, status: KeyStatus) -> None:
+    summary = summarise_key(subject.store, subject.monitor, status.key)
     period = subject.monitor.settings.period
     section.facts(
         {
@@ -57,7 +57,7 @@ def _key(section: Section, subject: Subject, standing: Standing) -> None:
             "Alerts": summary.alerts,
         }
     )
-    section.text(standing.note)
+    section.text(status.note)
     _totals(section, subject)
     incidents = subject.store.load(Incident, **subject.where, order="-score")
     _days(section, subject, incidents)
@@ -77,16 +77,16 @@ def _key(section: Section, subject: Subject, standing: Standing) -> None:
 
 
 def _totals(section: Section, subject: Subject) -> None:
-    monitor, outcomes = subject.monitor, subject.store.load(Outcome, **subject.where)
-    if len(outcomes) < 2:
+    monitor, results = subject.monitor, subject.store.load(DayResult, **subject.where)
+    if len(results) < 2:
         return
     additive = monitor.spec.additive
-    days = np.array([monitor.schedule.date(row.period) for row in outcomes], "M8[D]")
+    days = np.array([monitor.schedule.date(row.period) for row in results], "M8[D]")
     observed, expected = (
-        np.array([overall(getattr(row, name), additive=additive) for row in outcomes], float)
+        np.array([overall(getattr(row, name), additive=additive) for row in results], float)
         for name in ("observed", "expected")
     )
-    alerted = np.array([row.alerted for row in outcomes])
+    alerted = np.array([row.alerted for row in results])
     what = f"Each {monitor.settings.period}'s {'total' if additive else 'mean'}"
     with section.chart(f"{what}, and the forecast that was issued before it began.") as (axes,):
         axes.plot(days, expected, color=BLUE, linewidth=1, label="forecast")
@@ -95,7 +95,7 @@ def _totals(section: Section, subject: Subject) -> None:
 
 
 def _days(section: Section, subject: Subject, incidents: Sequence[Incident]) -> None:
-    schedule, models = subject.monitor.schedule, Recollections()
+    schedule, models = subject.monitor.schedule, ModelCache()
     alerted = [*dict.fromkeys(schedule.period_on(incident.day) for incident in incidents)]
     strongest = [period for period in alerted if period in subject.periods][:_MOST_ALERT_CHARTS]
     periods = sorted({*strongest, subject.series.period})

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Depends
 from fastapi.security import HTTPBearer
 from pydantic import Field
 
-from ...stream.feedback import Feedback, Rehearsal, acknowledge
+from ...stream.incidents.feedback import Feedback, PreparedRebuild, acknowledge
 from ...stream.store import Transaction
 from .alerts import Alert, find_alert
-from .desk import AtDesk, Desk
+from .context import InContext, RequestContext
 from .keys import Key, describe_key
 from .subject import Subject, find_monitor
 from .views import View
@@ -42,66 +42,66 @@ class MuteChange(View):
 
 
 @router.post("/alerts/{id}/acknowledge")
-async def acknowledge_alert(desk: AtDesk, id: str) -> Alert:
+async def acknowledge_alert(context: InContext, id: str) -> Alert:
     """Note that someone is on it. One that has not been sent yet never will be."""
-    incident = await desk.write(lambda store: acknowledge(store, find_alert(store, id).id))
+    incident = await context.write(lambda store: acknowledge(store, find_alert(store, id).id))
     log.info("Acknowledged alert %s", incident.id)
     return Alert.of(incident)
 
 
 @router.post("/mutes", status_code=204)
-async def mute(desk: AtDesk, change: MuteChange) -> None:
+async def mute(context: InContext, change: MuteChange) -> None:
     """Record but do not send the alerts of some keys, for a time."""
 
     def work(store: Transaction) -> None:
         monitor = find_monitor(store, change.monitor)
-        Feedback(store, monitor, desk.clock()).mute(change.keys, change.seconds)
+        Feedback(store, monitor, context.clock()).mute(change.keys, change.seconds)
 
-    await desk.write(work)
+    await context.write(work)
     log.info("Muted %r for %g s", change.keys, change.seconds)
 
 
 @router.post("/key/exclude")
-async def exclude_days(desk: AtDesk, change: DayChange) -> Key:
+async def exclude_days(context: InContext, change: DayChange) -> Key:
     """Rebuild the key's models as if they had never learned these days."""
-    return await _mark(desk, change, excluded=True)
+    return await _mark(context, change, excluded=True)
 
 
 @router.post("/key/restore")
-async def restore_days(desk: AtDesk, change: DayChange) -> Key:
+async def restore_days(context: InContext, change: DayChange) -> Key:
     """Undo an exclusion."""
-    return await _mark(desk, change, excluded=False)
+    return await _mark(context, change, excluded=False)
 
 
 @router.post("/key/accept-level")
-async def accept_level(desk: AtDesk, change: KeyChange) -> Key:
+async def accept_level(context: InContext, change: KeyChange) -> Key:
     """Take the present level as normal, and end the alert that fires."""
 
     def work(store: Transaction) -> Key:
         monitor = Subject.find(store, change.monitor, change.key).monitor
-        Feedback(store, monitor, desk.clock()).accept_level(change.key)
-        return describe_key(store, change.monitor, change.key, desk.clock())
+        Feedback(store, monitor, context.clock()).accept_level(change.key)
+        return describe_key(store, change.monitor, change.key, context.clock())
 
-    key = await desk.write(work)
+    key = await context.write(work)
     log.info("Accepted the level of %r", change.key)
     return key
 
 
-async def _mark(desk: Desk, change: DayChange, *, excluded: bool) -> Key:
-    def prepare(store: Transaction) -> Rehearsal:
+async def _mark(context: RequestContext, change: DayChange, *, excluded: bool) -> Key:
+    def prepare(store: Transaction) -> PreparedRebuild:
         subject = Subject.find(store, change.monitor, change.key)
         for day in change.days:
             subject.period_on(day)  # refuses a day that the key does not have
-        feedback = Feedback(store, subject.monitor, desk.clock())
-        return feedback.rehearse(change.key, change.days, excluded=excluded)
+        feedback = Feedback(store, subject.monitor, context.clock())
+        return feedback.prepare_rebuild(change.key, change.days, excluded=excluded)
 
     def work(store: Transaction) -> Key:
-        feedback = Feedback(store, find_monitor(store, change.monitor), desk.clock())
-        (feedback.exclude if excluded else feedback.restore)(change.key, change.days, rehearsal)
-        return describe_key(store, change.monitor, change.key, desk.clock())
+        feedback = Feedback(store, find_monitor(store, change.monitor), context.clock())
+        (feedback.exclude if excluded else feedback.restore)(change.key, change.days, rebuild)
+        return describe_key(store, change.monitor, change.key, context.clock())
 
-    rehearsal = await desk.read(prepare, desk.writers)
-    key = await desk.write(work)
+    rebuild = await context.read(prepare, context.writers)
+    key = await context.write(work)
     days = ", ".join(map(str, change.days))
     log.info("%s %s of %r", "Excluded" if excluded else "Restored", days, change.key)
     return key

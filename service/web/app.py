@@ -10,14 +10,14 @@ from starlette.middleware.gzip import GZipMiddleware
 from ...stream.engine import Clock
 from ...stream.errors import ConfigError, StoreError
 from ...stream.store import Store
-from ..vitals import Vitals
+from ..runtime.loop_health import LoopHealth
 from . import actions, assets, queries
-from .desk import Desk
-from .lane import Lane
+from .context import RequestContext
 from .metrics import CONTENT_TYPE, Metrics
 from .probes import Probes
 from .settings import HttpSettings
 from .status import VERSION
+from .throttle import Throttle
 from .views import Problem
 
 _SHARE_BESIDE_LOOP = 0.2
@@ -26,7 +26,11 @@ _STORE_PATIENCE_SECONDS = 8.0
 
 
 def create_app(
-    database: Store, settings: HttpSettings, clock: Clock, vitals: Vitals | None, probes: Probes
+    database: Store,
+    settings: HttpSettings,
+    clock: Clock,
+    loop_health: LoopHealth | None,
+    probes: Probes,
 ) -> FastAPI:
     app = FastAPI(
         title="daycurve",
@@ -40,18 +44,20 @@ def create_app(
     app.add_exception_handler(RequestValidationError, _invalid)
     app.add_exception_handler(ConfigError, _refused)
     app.add_exception_handler(StoreError, _unavailable)
-    share = 1.0 if vitals is None else _SHARE_BESIDE_LOOP
-    app.state.desk = Desk(database, clock, vitals is not None, Lane(2, share), Lane(1, 1.0))
+    share = 1.0 if loop_health is None else _SHARE_BESIDE_LOOP
+    app.state.context = RequestContext(
+        database, clock, loop_health is not None, Throttle(2, share), Throttle(1, 1.0)
+    )
     for router in (queries.router, actions.router):
         app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": Problem}})
     app.include_router(assets.router)
-    _add_operations(app, Metrics(database, settings.metric_keys, clock, vitals), probes, share)
+    _add_operations(app, Metrics(database, settings.metric_keys, clock, loop_health), probes, share)
     return app
 
 
 def _add_operations(app: FastAPI, metrics: Metrics, probes: Probes, share: float) -> None:
     # Lanes of their own, so that they never queue behind the dashboard or each other.
-    scrapes, checks = Lane(2, share), Lane(2, share)
+    scrapes, checks = Throttle(2, share), Throttle(2, share)
     plain = {"response_class": PlainTextResponse, "tags": ["operations"]}
 
     @app.get("/healthz", **plain)
@@ -67,7 +73,7 @@ def _add_operations(app: FastAPI, metrics: Metrics, probes: Probes, share: float
     @app.get("/metrics", **plain)
     async def prometheus_metrics() -> Response:
         """In Prometheus' text format."""
-        failing = metrics.vitals is not None and not metrics.vitals.store_reachable
+        failing = metrics.loop_health is not None and not metrics.loop_health.store_reachable
         patience = _STORE_PATIENCE_SECONDS / (8 if failing else 1)
         try:
             stored = await asyncio.wait_for(scrapes.run(metrics.stored), patience)

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ...models.curves import Array, Curve
 from ...models.verdicts import Envelope
 from ...stream.alerts import Incident
-from ...stream.localtime import from_datetime
-from ...stream.records import Evidence, Outlook
+from ...stream.records import Evidence, IssuedForecast
 from ...stream.store import Between
+from ...stream.time.localtime import from_datetime
 from .subject import Subject
 
 _MOST_ALERTS = 50
@@ -112,7 +112,7 @@ def scales_of(
     return sorted(scales, key=telling, reverse=True)
 
 
-def issued_envelope(outlook: Outlook | None) -> Envelope | None:
+def issued_envelope(outlook: IssuedForecast | None) -> Envelope | None:
     if outlook is None or outlook.band_lower is None or outlook.band_upper is None:
         return None
     return Envelope(outlook.width or 1, outlook.band_lower, outlook.band_upper)

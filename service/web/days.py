@@ -7,12 +7,12 @@ from typing import Literal
 from ...models.curves import Array, Curve, Forecast
 from ...models.projection import Projection
 from ...models.verdicts import Envelope
-from ...stream.incidents import finite
-from ...stream.records import Evidence, Mark, Outcome, Outlook, Standing
-from ...stream.watch import overall, where_observed
+from ...stream.evaluate.key_evaluator import overall, where_observed
+from ...stream.incidents.tracker import finite
+from ...stream.records import DayResult, Evidence, IssuedForecast, KeyStatus, Override
 from .alerts import Alert
 from .bands import Scale, Span, issued_envelope, scales_of, spans_of
-from .insight import Recollections
+from .model import ModelCache
 from .subject import Subject
 from .views import Axis, Page, Paging, Values, View, listed, listed_if_any
 
@@ -32,7 +32,7 @@ class Bins(View):
     """What was observed, and a new forecast of the rest."""
 
 
-class Band(View):
+class BandView(View):
     """The depth band at one width. Each value is the mean of the `width` bins up to its own."""
 
     width: int
@@ -66,7 +66,7 @@ class Projected(View):
     upper: float | None
 
 
-class Day(View):
+class DayView(View):
     """For `mean` and `volatility`, all totals are means."""
 
     day: date
@@ -86,7 +86,7 @@ class Day(View):
     """The number of bins that are."""
     axis: Axis
     bins: Bins
-    bands: list[Band]
+    bands: list[BandView]
     """The first is the one to draw: it shows the latest alert."""
     alerts: list[AlertSpan]
 
@@ -104,28 +104,28 @@ class ClosedDay(View):
 
 
 class DayReport:
-    def __init__(self, subject: Subject, period: int, models: Recollections) -> None:
+    def __init__(self, subject: Subject, period: int, models: ModelCache) -> None:
         self._subject, self._period = subject, period
         self._whole = partial(overall, additive=subject.monitor.spec.additive)
         self._curve: Curve = subject.curve(period)
-        outlook = subject.store.get(Outlook, **subject.where, period=period)
-        self._forecast = outlook and Forecast(outlook.expected, outlook.lower, outlook.upper)
-        self._median: Array | None = outlook and outlook.median
-        self._envelope: Envelope | None = issued_envelope(outlook)
+        issued = subject.store.get(IssuedForecast, **subject.where, period=period)
+        self._forecast = issued and Forecast(issued.expected, issued.lower, issued.upper)
+        self._median: Array | None = issued and issued.median
+        self._envelope: Envelope | None = issued_envelope(issued)
         self._projection: Projection | None = None
         if period > subject.series.period:
             with models.lend(subject) as baseline:
                 self._forecast = baseline.forecast(self._curve.day)
                 self._envelope = baseline.envelope(self._curve.day)
-        elif period == subject.series.period and outlook is not None:
+        elif period == subject.series.period and issued is not None:
             with models.lend(subject) as baseline:
                 self._projection = baseline.predictor.project(self._curve)
 
-    def view(self) -> Day:
+    def view(self) -> DayView:
         subject, period, curve = self._subject, self._period, self._curve
         date_of, now = subject.monitor.schedule.date, subject.series.period
         spans, verdict = spans_of(subject, period), self._verdict()
-        return Day(
+        return DayView(
             day=date_of(period),
             state="closed" if period < now else "open" if period == now else "ahead",
             previous=date_of(period - 1) if period - 1 in subject.periods else None,
@@ -145,11 +145,11 @@ class DayReport:
             alerts=[self._span(span) for span in spans],
         )
 
-    def _verdict(self) -> Standing | Outcome | None:
+    def _verdict(self) -> KeyStatus | DayResult | None:
         store, series = self._subject.store, self._subject.series
         if self._period == series.period and series.looked:
-            return store.get(Standing, **self._subject.where)
-        return store.get(Outcome, **self._subject.where, period=self._period)
+            return store.get(KeyStatus, **self._subject.where)
+        return store.get(DayResult, **self._subject.where, period=self._period)
 
     def _expected_so_far(self) -> float | None:
         if self._forecast is None:
@@ -176,11 +176,11 @@ class DayReport:
             projected=listed_if_any(self._projection and self._projection.expected),
         )
 
-    def _band(self, scale: Scale, spans: list[Span]) -> Band:
+    def _band(self, scale: Scale, spans: list[Span]) -> BandView:
         def smoothed(values: Array | None) -> Values | None:
             return None if values is None else listed(scale.smooth(values))
 
-        return Band(
+        return BandView(
             width=scale.envelope.width,
             shows=[span.incident.id for span in spans if scale.shows(span)],
             observed=listed(scale.observed),
@@ -206,25 +206,27 @@ def closed_days(subject: Subject, paging: Paging) -> Page[ClosedDay]:
     """The latest first."""
     store, where = subject.store, subject.where
     whole = partial(overall, additive=subject.monitor.spec.additive)
-    outcomes = store.load(Outcome, **where, order="-period", limit=paging.limit, skip=paging.offset)
-    excluded = _excluded(subject, [outcome.period for outcome in outcomes])
+    results = store.load(
+        DayResult, **where, order="-period", limit=paging.limit, skip=paging.offset
+    )
+    excluded = _excluded(subject, [result.period for result in results])
     days = [
         ClosedDay(
-            day=subject.monitor.schedule.date(outcome.period),
-            total=whole(outcome.observed),
-            expected_total=whole(outcome.expected),
-            forecast_error=outcome.error(),
-            score=outcome.score,
-            depth=outcome.depth,
-            alerted=outcome.alerted,
-            excluded=outcome.period in excluded,
+            day=subject.monitor.schedule.date(result.period),
+            total=whole(result.observed),
+            expected_total=whole(result.expected),
+            forecast_error=result.error(),
+            score=result.score,
+            depth=result.depth,
+            alerted=result.alerted,
+            excluded=result.period in excluded,
         )
-        for outcome in outcomes
+        for result in results
     ]
-    return Page[ClosedDay].of(days, store.count(Outcome, **where), paging)
+    return Page[ClosedDay].of(days, store.count(DayResult, **where), paging)
 
 
 def _excluded(subject: Subject, periods: list[int]) -> set[int]:
     return {
-        *subject.store.distinct(Mark, "period", **subject.where, period=periods, kind="exclude")
+        *subject.store.distinct(Override, "period", **subject.where, period=periods, kind="exclude")
     }

@@ -6,10 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...stream.dispatch import is_muted
+from ...stream.incidents.outbox import is_muted
 from ...stream.monitor import Monitor
-from ...stream.records import Mute, Outlook, Standing
-from ...stream.store import Between, KeyQuery, KeyStatus, Ranked, Transaction
+from ...stream.records import IssuedForecast, KeyStatus, Mute
+from ...stream.store import Between, KeyCondition, KeyQuery, Ranked, Transaction
 from .bands import issued_envelope, scales_of, spans_of
 from .subject import Subject
 from .views import Axis, Values, View, listed
@@ -48,7 +48,7 @@ class Key(View):
 
     monitor: str
     key: str
-    status: KeyStatus
+    status: KeyCondition
     note: str
     """How it is judged, as a sentence."""
     calibrated: bool
@@ -108,29 +108,29 @@ def _describe(
     subject: Subject, row: Ranked, mutes: Sequence[Mute], sparkline: Sparkline | None
 ) -> Key:
     series, monitor = row.series, subject.monitor
-    standing = row.standing or Standing(series.monitor, series.key, 0, "Not judged yet.")
+    status = row.status or KeyStatus(series.monitor, series.key, 0, "Not judged yet.")
     own = (one for one in mutes if one.monitor == series.monitor and is_muted(one, series.key))
-    mute, gone = next(own, None), row.status == "gone"
+    mute, gone = next(own, None), row.condition == "gone"
     return Key(
         monitor=series.monitor,
         key=series.key,
-        status=row.status,
-        note="Long without events, so not judged until they resume." if gone else standing.note,
-        calibrated=standing.calibrated,
+        status=row.condition,
+        note="Long without events, so not judged until they resume." if gone else status.note,
+        calibrated=status.calibrated,
         day=monitor.schedule.date(series.period),
-        at=row.standing and monitor.local(standing.at),
+        at=row.status and monitor.local(status.at),
         forecast_error=series.error,
         alert=series.incident if series.firing else None,
         mute=mute and Muting.of(mute),
         revision=series.revision,
         sparkline=sparkline,
-        **{name: None if gone else getattr(standing, name) for name in _FIGURES + _FORECASTS},
+        **{name: None if gone else getattr(status, name) for name in _FIGURES + _FORECASTS},
     )
 
 
 def _sparkline(subject: Subject) -> Sparkline:
     period, bins = subject.series.period, subject.monitor.spec.bins
-    outlook = subject.store.get(Outlook, **subject.where, period=period)
+    outlook = subject.store.get(IssuedForecast, **subject.where, period=period)
     spans = spans_of(subject, period) if subject.series.firing else []
     scale = scales_of(subject, subject.curve(period), issued_envelope(outlook), spans)[0]
     expected = np.full(bins, np.nan) if outlook is None else scale.smooth(outlook.expected)

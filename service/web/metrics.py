@@ -14,16 +14,24 @@ from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from ...stream.alerts import HealthKind, Incident
 from ...stream.engine import Clock
-from ...stream.events import SECOND, Reason
+from ...stream.ingest.events import Reason
 from ...stream.monitor import Monitor
-from ...stream.records import Feed, Parcel, Partition, Route, Series, Standing
+from ...stream.records import (
+    DeliveryState,
+    KeyStatus,
+    MonitorState,
+    OutboxEntry,
+    PartitionState,
+    Series,
+)
 from ...stream.store import Between, KeyQuery, Store, Transaction
-from ..vitals import Vitals
+from ...stream.time.units import SECOND
+from ..runtime.loop_health import LoopHealth
 from .status import VERSION
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_OF_STANDING: dict[str, tuple[str, Callable[[Standing], float | None]]] = {
+_OF_STATUS: dict[str, tuple[str, Callable[[KeyStatus], float | None]]] = {
     "observed": ("Mean per bin over the band's latest window.", lambda s: s.observed),
     "expected": ("The forecast of daycurve_observed.", lambda s: s.expected),
     "band_lower": ("The depth band's lower edge for daycurve_observed.", lambda s: s.lower),
@@ -37,7 +45,7 @@ _OF_STANDING: dict[str, tuple[str, Callable[[Standing], float | None]]] = {
 }
 
 
-class Sheet:
+class Scrape:
     """One scrape's samples. A value that is unknown has no series."""
 
     def __init__(self, families: Iterable[Metric] = ()) -> None:
@@ -63,106 +71,117 @@ class Metrics:
     database: Store
     most_keys: int
     clock: Clock
-    vitals: Vitals | None
+    loop_health: LoopHealth | None
 
     def own(self, *, store_answered: bool) -> bytes:
         """What the process knows without the store."""
-        sheet, vitals = Sheet(ProcessCollector(registry=None).collect()), self.vitals
+        scrape, loop_health = Scrape(ProcessCollector(registry=None).collect()), self.loop_health
         build = {"version": VERSION, "python": platform.python_version()}
-        sheet.add("build_info", "Always 1.", 1, **build)
-        reachable = store_answered and (vitals is None or vitals.store_reachable)
-        sheet.add("store_up", "1 while the store answers.", reachable)
-        if vitals is not None:
-            _add_vitals(sheet, vitals, self.clock())
-        return sheet.text()
+        scrape.add("build_info", "Always 1.", 1, **build)
+        reachable = store_answered and (loop_health is None or loop_health.store_reachable)
+        scrape.add("store_up", "1 while the store answers.", reachable)
+        if loop_health is not None:
+            _add_loop_health(scrape, loop_health, self.clock())
+        return scrape.text()
 
     def stored(self) -> bytes:
-        sheet, vitals, now = Sheet(), self.vitals, self.clock()
-        shards = None if vitals is None else list(vitals.shards)
+        scrape, loop_health, now = Scrape(), self.loop_health, self.clock()
+        shards = None if loop_health is None else list(loop_health.shards)
         with self.database.read() as store:
-            monitors = [Monitor.load(store, name) for name in store.distinct(Feed, "monitor")]
-            owned = vitals and {"source": vitals.source, "partition": list(vitals.partitions)}
-            _add_partitions(sheet, store.load(Partition, **owned or {}))
+            monitors = [
+                Monitor.load(store, name) for name in store.distinct(MonitorState, "monitor")
+            ]
+            owned = loop_health and {
+                "source": loop_health.source,
+                "partition": list(loop_health.partitions),
+            }
+            _add_partitions(scrape, store.load(PartitionState, **owned or {}))
             for monitor in monitors:
-                self._add_keys(sheet, store, monitor, shards)
+                self._add_keys(scrape, store, monitor, shards)
             if shards is None or 0 in shards:
                 for monitor in monitors:
-                    _add_monitor(sheet, store, monitor, now)
-                _add_health(sheet, store, monitors)
-                _add_delivery(sheet, store, now)
-        return sheet.text()
+                    _add_monitor(scrape, store, monitor, now)
+                _add_health(scrape, store, monitors)
+                _add_delivery(scrape, store, now)
+        return scrape.text()
 
     def _add_keys(
-        self, sheet: Sheet, store: Transaction, monitor: Monitor, shards: list[int] | None
+        self, scrape: Scrape, store: Transaction, monitor: Monitor, shards: list[int] | None
     ) -> None:
         order = "volume" if monitor.spec.additive else "activity"
         query = KeyQuery(monitor.name, ("firing", "normal", "warming_up"), shards=shards)
         shown = store.ranked(query, order, self.most_keys)
         omitted = sum(store.census(query).values()) - len(shown)
-        sheet.add("keys_omitted", "Keys left out by the cap.", omitted, monitor=monitor.name)
-        for series, standing, _ in shown:
+        scrape.add("keys_omitted", "Keys left out by the cap.", omitted, monitor=monitor.name)
+        for series, status, _ in shown:
             key = {"monitor": monitor.name, "key": series.key}
-            sheet.add("alert_firing", "1 while an alert on the key fires.", series.firing, **key)
+            scrape.add("alert_firing", "1 while an alert on the key fires.", series.firing, **key)
             about = "The last closed period's absolute error, over what was observed."
-            sheet.add("forecast_error_ratio", about, series.error, **key)
-            for name, (about, read) in _OF_STANDING.items():
-                sheet.add(name, about, standing and read(standing), **key)
+            scrape.add("forecast_error_ratio", about, series.error, **key)
+            for name, (about, read) in _OF_STATUS.items():
+                scrape.add(name, about, status and read(status), **key)
 
 
-def _add_vitals(sheet: Sheet, vitals: Vitals, now: float) -> None:
-    sheet.add("source_up", "1 while the source answers.", vitals.source_reachable)
-    sheet.add("partitions_owned", "Partitions that this process reads.", len(vitals.partitions))
-    sheet.add("store_failures_total", "Transactions that had to be redone.", vitals.store_failures)
-    sheet.add("model_faults_total", "Times that a key's models failed.", vitals.model_faults)
-    if vitals.checkpoint_at:
-        age, took = max(now - vitals.checkpoint_at, 0), vitals.checkpoint_seconds
-        sheet.add("checkpoint_age_seconds", "Since events and positions were last stored.", age)
-        sheet.add("checkpoint_duration_seconds", "How long the last checkpoint took.", took)
+def _add_loop_health(scrape: Scrape, loop_health: LoopHealth, now: float) -> None:
+    scrape.add("source_up", "1 while the source answers.", loop_health.source_reachable)
+    scrape.add(
+        "partitions_owned", "Partitions that this process reads.", len(loop_health.partitions)
+    )
+    scrape.add(
+        "store_failures_total", "Transactions that had to be redone.", loop_health.store_failures
+    )
+    scrape.add("model_faults_total", "Times that a key's models failed.", loop_health.model_faults)
+    if loop_health.checkpoint_at:
+        age, took = max(now - loop_health.checkpoint_at, 0), loop_health.checkpoint_seconds
+        scrape.add("checkpoint_age_seconds", "Since events and positions were last stored.", age)
+        scrape.add("checkpoint_duration_seconds", "How long the last checkpoint took.", took)
 
 
-def _add_partitions(sheet: Sheet, partitions: Sequence[Partition]) -> None:
+def _add_partitions(scrape: Scrape, partitions: Sequence[PartitionState]) -> None:
     for row in partitions:
         labels = {"source": row.source, "partition": row.partition}
-        sheet.add("partition_lag", "Messages not yet stored.", row.lag, **labels)
+        scrape.add("partition_lag", "Messages not yet stored.", row.lag, **labels)
 
 
-def _add_monitor(sheet: Sheet, store: Transaction, monitor: Monitor, now: float) -> None:
-    name, own, counts = monitor.name, monitor.settings, monitor.feed.counts
+def _add_monitor(scrape: Scrape, store: Transaction, monitor: Monitor, now: float) -> None:
+    name, own, counts = monitor.name, monitor.settings, monitor.state.counts
     shape = {"measure": own.measure, "period": own.period, "timezone": own.timezone}
-    sheet.add("monitor_info", "Always 1.", 1, monitor=name, **shape)
-    sheet.add("bin_seconds", "The width of a bin.", monitor.spec.bin_seconds, monitor=name)
-    sheet.add("events_total", "Events counted into curves.", counts.get("used", 0), monitor=name)
+    scrape.add("monitor_info", "Always 1.", 1, monitor=name, **shape)
+    scrape.add("bin_seconds", "The width of a bin.", monitor.spec.bin_seconds, monitor=name)
+    scrape.add("events_total", "Events counted into curves.", counts.get("used", 0), monitor=name)
     for reason in (reason.value for reason in Reason):
         count = counts.get(reason, 0)
-        sheet.add("rejects_total", "Events set aside.", count, monitor=name, reason=reason)
+        scrape.add("rejects_total", "Events set aside.", count, monitor=name, reason=reason)
     keys, firing = (store.count(Series, monitor=name, **where) for where in ({}, {"firing": True}))
-    sheet.add("keys", "Keys that the monitor holds.", keys, monitor=name)
-    sheet.add("keys_firing", "Keys with an alert that fires.", firing, monitor=name)
-    if monitor.feed.watermark is not None:
-        watermark, about = monitor.feed.watermark / SECOND, "Input is complete up to this time."
-        sheet.add("watermark_timestamp_seconds", about, watermark, monitor=name)
+    scrape.add("keys", "Keys that the monitor holds.", keys, monitor=name)
+    scrape.add("keys_firing", "Keys with an alert that fires.", firing, monitor=name)
+    if monitor.state.watermark is not None:
+        watermark, about = monitor.state.watermark / SECOND, "Input is complete up to this time."
+        scrape.add("watermark_timestamp_seconds", about, watermark, monitor=name)
         about = "How far the watermark is behind the clock."
-        sheet.add("watermark_delay_seconds", about, max(now - watermark, 0), monitor=name)
+        scrape.add("watermark_delay_seconds", about, max(now - watermark, 0), monitor=name)
 
 
-def _add_health(sheet: Sheet, store: Transaction, monitors: Sequence[Monitor]) -> None:
+def _add_health(scrape: Scrape, store: Transaction, monitors: Sequence[Monitor]) -> None:
     kinds = [kind for kind in get_args(HealthKind) if kind != "test"]
     owners = ["", *(monitor.name for monitor in monitors)]
     incidents = store.load(Incident, monitor=owners, key="", kind=kinds)
     ever = Counter(incident.kind for incident in incidents)
     firing = Counter(incident.kind for incident in incidents if incident.end is None)
     for kind in kinds:
-        sheet.add("health_firing", "Open incidents about the feed.", firing[kind], kind=kind)
-        sheet.add("health_incidents", "Such incidents on record.", ever[kind], kind=kind)
+        scrape.add("health_firing", "Open incidents about the feed.", firing[kind], kind=kind)
+        scrape.add("health_incidents", "Such incidents on record.", ever[kind], kind=kind)
 
 
-def _add_delivery(sheet: Sheet, store: Transaction, now: float) -> None:
-    routes = {route.sink: route for route in store.load(Route)}
-    for sink in sorted({*routes, *store.distinct(Parcel, "sink")}):
+def _add_delivery(scrape: Scrape, store: Transaction, now: float) -> None:
+    routes = {route.sink: route for route in store.load(DeliveryState)}
+    for sink in sorted({*routes, *store.distinct(OutboxEntry, "sink")}):
         due = {"sink": sink, "at": Between(stop=now)}
-        oldest = store.load(Parcel, order="at", limit=1, **due)
-        sheet.add("outbox_size", "Notices that are due.", store.count(Parcel, **due), sink=sink)
+        oldest = store.load(OutboxEntry, order="at", limit=1, **due)
+        scrape.add(
+            "outbox_size", "Notices that are due.", store.count(OutboxEntry, **due), sink=sink
+        )
         age = now - oldest[0].at if oldest else 0
-        sheet.add("outbox_age_seconds", "How long the oldest has been due.", age, sink=sink)
+        scrape.add("outbox_age_seconds", "How long the oldest has been due.", age, sink=sink)
         failures = routes[sink].failures if sink in routes else 0
-        sheet.add("delivery_failures", "Attempts that failed in a row.", failures, sink=sink)
+        scrape.add("delivery_failures", "Attempts that failed in a row.", failures, sink=sink)

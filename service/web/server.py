@@ -13,7 +13,7 @@ import uvicorn
 from ...stream.engine import Clock
 from ...stream.errors import ConfigError
 from ...stream.store import Store
-from ..vitals import Vitals
+from ..runtime.loop_health import LoopHealth
 from .access import Access, signed_link
 from .app import create_app
 from .guard import Guard
@@ -25,16 +25,16 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def serving(
-    database: Store, settings: HttpSettings, clock: Clock, vitals: Vitals | None = None
+    database: Store, settings: HttpSettings, clock: Clock, loop_health: LoopHealth | None = None
 ) -> Iterator[str]:
     """Serve until the block ends, and yield the base URL. A consumer passes its `vitals`."""
-    access, probes = Access.of(settings), Probes(database, vitals)
+    access, probes = Access.of(settings), Probes(database, loop_health)
 
     async def watch_loop() -> None:
         probes.idle_seconds()
 
     config = uvicorn.Config(
-        Guard(create_app(database, settings, clock, vitals, probes), access),
+        Guard(create_app(database, settings, clock, loop_health, probes), access),
         interface="asgi3",
         ws="none",
         lifespan="off",

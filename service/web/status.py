@@ -6,12 +6,12 @@ from typing import get_args
 
 from ...models.curves import Measure
 from ...stream.alerts import Incident
-from ...stream.events import SECOND
-from ...stream.health import PATIENCE_SECONDS
+from ...stream.incidents.health import PATIENCE_SECONDS
 from ...stream.monitor import Monitor
-from ...stream.records import Feed, Parcel, Partition, Route
-from ...stream.schedule import Period
-from ...stream.store import Between, KeyQuery, KeyStatus, Transaction
+from ...stream.records import DeliveryState, MonitorState, OutboxEntry, PartitionState
+from ...stream.store import Between, KeyCondition, KeyQuery, Transaction
+from ...stream.time.schedule import Period
+from ...stream.time.units import SECOND
 from .alerts import Alert
 from .views import View
 
@@ -35,7 +35,7 @@ class MonitorStatus(View):
     events: int
     rejects: dict[str, int]
     """Events set aside, by reason."""
-    keys: dict[KeyStatus, int]
+    keys: dict[KeyCondition, int]
 
 
 class SourceStatus(View):
@@ -56,7 +56,7 @@ class SinkStatus(View):
     error: str
 
 
-class Status(View):
+class StatusView(View):
     version: str
     now: datetime
     """By the service's clock."""
@@ -69,31 +69,31 @@ class Status(View):
     """The alerts about the feed that fire."""
 
 
-def describe_status(store: Transaction, now: float, *, consuming: bool) -> Status:
-    monitors = [Monitor.load(store, name) for name in store.distinct(Feed, "monitor")]
-    partitions = store.load(Partition)
+def describe_status(store: Transaction, now: float, *, consuming: bool) -> StatusView:
+    monitors = [Monitor.load(store, name) for name in store.distinct(MonitorState, "monitor")]
+    partitions = store.load(PartitionState)
     owners = ["", *(monitor.name for monitor in monitors)]
-    return Status(
+    return StatusView(
         version=VERSION,
         now=_moment(now),
         live=consuming or any(_is_fed(monitor, partitions, now) for monitor in monitors),
         monitors=[_monitor(store, monitor) for monitor in monitors],
         sources=[_source(name, partitions) for name in sorted({p.source for p in partitions})],
-        sinks=[_sink(store, route, now) for route in store.load(Route)],
+        sinks=[_sink(store, route, now) for route in store.load(DeliveryState)],
         health=[Alert.of(one) for one in store.load(Incident, monitor=owners, key="", end=None)],
     )
 
 
-def _is_fed(monitor: Monitor, partitions: list[Partition], now: float) -> bool:
+def _is_fed(monitor: Monitor, partitions: list[PartitionState], now: float) -> bool:
     """By another process. A file that was replayed a moment ago does not count."""
     recent = now - PATIENCE_SECONDS
     answering = {part.source for part in partitions if part.confirmed_at > recent}
-    current = (monitor.feed.watermark or 0) / SECOND > recent
+    current = (monitor.state.watermark or 0) / SECOND > recent
     return any(part.source in answering and (part.live or current) for part in monitor.progress)
 
 
 def _monitor(store: Transaction, monitor: Monitor) -> MonitorStatus:
-    own, watermark, counts = monitor.settings, monitor.feed.watermark, monitor.feed.counts
+    own, watermark, counts = monitor.settings, monitor.state.watermark, monitor.state.counts
     return MonitorStatus(
         name=monitor.name,
         measure=own.measure,
@@ -106,11 +106,11 @@ def _monitor(store: Transaction, monitor: Monitor) -> MonitorStatus:
         watermark=None if watermark is None else monitor.local(watermark),
         events=counts.get("used", 0),
         rejects={reason: count for reason, count in counts.items() if reason != "used"},
-        keys=dict.fromkeys(get_args(KeyStatus), 0) | store.census(KeyQuery(monitor.name)),
+        keys=dict.fromkeys(get_args(KeyCondition), 0) | store.census(KeyQuery(monitor.name)),
     )
 
 
-def _source(name: str, partitions: list[Partition]) -> SourceStatus:
+def _source(name: str, partitions: list[PartitionState]) -> SourceStatus:
     own = [part for part in partitions if part.source == name]
     lags = [part.lag for part in own if part.lag is not None]
     return SourceStatus(
@@ -121,8 +121,8 @@ def _source(name: str, partitions: list[Partition]) -> SourceStatus:
     )
 
 
-def _sink(store: Transaction, route: Route, now: float) -> SinkStatus:
-    waiting = store.count(Parcel, sink=route.sink, at=Between(stop=now))
+def _sink(store: Transaction, route: DeliveryState, now: float) -> SinkStatus:
+    waiting = store.count(OutboxEntry, sink=route.sink, at=Between(stop=now))
     return SinkStatus(sink=route.sink, waiting=waiting, failures=route.failures, error=route.error)
 
 

@@ -9,9 +9,9 @@ from fastapi import HTTPException
 
 from ...models.curves import Curve
 from ...stream.monitor import Monitor
-from ...stream.records import Feed, Outcome, Series
+from ...stream.records import DayResult, MonitorState, Series
 from ...stream.store import Transaction, Where
-from ..tables import OUTLOOK_PERIODS
+from ..exports.tables import OUTLOOK_PERIODS
 from .views import not_found
 
 
@@ -35,7 +35,7 @@ class Subject:
     @cached_property
     def periods(self) -> range:
         """All that there is something to show of: those kept, the open one, and some ahead."""
-        first = self.store.get(Outcome, **self.where)
+        first = self.store.get(DayResult, **self.where)
         now = self.series.period
         return range(now if first is None else first.period, now + OUTLOOK_PERIODS + 1)
 
@@ -62,7 +62,7 @@ class Subject:
 
 def find_monitor(store: Transaction, name: str | None) -> Monitor:
     """The one of that name, or the only one."""
-    names = store.distinct(Feed, "monitor")
+    names = store.distinct(MonitorState, "monitor")
     if name is None and len(names) > 1:
         raise HTTPException(400, f"choose a `monitor`: {', '.join(names)}")
     if not names or name not in (None, *names):

@@ -8,8 +8,8 @@ from fastapi import HTTPException, Query
 from pydantic import BaseModel, ConfigDict
 
 from ...models.curves import Array
-from ...stream.events import SECOND
-from ...stream.schedule import Schedule
+from ...stream.time.schedule import Schedule
+from ...stream.time.units import SECOND
 
 Item = TypeVar("Item")
 Values = list[float | None]
@@ -17,6 +17,13 @@ Values = list[float | None]
 
 class View(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, extra="forbid")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: object) -> None:
+        # A class gives its name to its OpenAPI schema, where `DayView` is just `Day`.
+        if cls.__name__.endswith("View"):
+            cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("View")
+            cls.model_rebuild(force=True)
 
 
 class Problem(View):

@@ -8,7 +8,7 @@ import pytest
 
 from daycurve.connectors.stdin import StdinSource
 from daycurve.stream.errors import InputError
-from daycurve.stream.events import Fields, Reason
+from daycurve.stream.ingest.events import Fields, Reason
 
 FIELDS = Fields(key=("shop",), value="amount")
 LINE = b'{"ts": "2023-11-15T12:00:00Z", "shop": "a", "amount": %d}\n'

@@ -13,7 +13,7 @@ from prometheus import DEPLOY
 
 from daycurve.service.cli import _app
 from daycurve.service.config import load_config
-from daycurve.service.delivery.delivering import dispatch_for
+from daycurve.service.delivery.threads import outbox_for
 from daycurve.service.web.access import Access
 
 COMPOSE = yaml.safe_load((DEPLOY / "compose" / "compose.yaml").read_text())
@@ -44,7 +44,7 @@ def secrets(monkeypatch):
 def test_each_configuration_loads(file, secrets):
     config = load_config(file)
     assert config.kafka().topics
-    assert dispatch_for(config).dead_letters
+    assert outbox_for(config).dead_letters
 
 
 def test_the_rules_pass_their_tests_and_each_has_one():

@@ -17,7 +17,14 @@ from daycurve.service.cli import main
 from daycurve.stream.alerts import Incident
 from daycurve.stream.errors import StoreUnavailableError
 from daycurve.stream.monitor import Monitor
-from daycurve.stream.records import Feed, Outcome, Parcel, Partition, Series, Window
+from daycurve.stream.records import (
+    DayResult,
+    MonitorState,
+    OutboxEntry,
+    PartitionState,
+    Series,
+    Window,
+)
 from daycurve.stream.store import Between
 
 SESSION_SECONDS = 3
@@ -141,7 +148,7 @@ class Cluster:
 
     def deliver(self):
         """Wait until the webhook has had all that fired, and return (state, id) of each notice."""
-        self.until(lambda: not self.load(Parcel, state="firing"))
+        self.until(lambda: not self.load(OutboxEntry, state="firing"))
         return [(alert["state"], alert["id"]) for alert in self.webhook.alerts()]
 
     @cached_property
@@ -154,7 +161,7 @@ class Cluster:
 
     @property
     def partitions(self):
-        return self.load(Partition, source="kafka")
+        return self.load(PartitionState, source="kafka")
 
     @property
     def owners(self):
@@ -166,19 +173,19 @@ class Cluster:
 
     @property
     def counts(self):
-        return self.load(Feed)[0].counts
+        return self.load(MonitorState)[0].counts
 
     @property
     def watermark(self):
         """In milliseconds."""
-        return (self.load(Feed)[0].watermark or 0) / 1000
+        return (self.load(MonitorState)[0].watermark or 0) / 1000
 
     @property
     def closed_days(self):
         """Counted from the payments' first."""
         with self.database.read() as store:
             first = Monitor.load(store).schedule.period_at(FIRST_DAY * 1000)
-            return [period - first for period in store.distinct(Outcome, "period")]
+            return [period - first for period in store.distinct(DayResult, "period")]
 
     @property
     def incidents(self):
@@ -211,8 +218,8 @@ class Cluster:
 
     def _is_judging(self):
         return any(
-            self.load(Series, monitor=feed.monitor, due=Between(stop=feed.watermark + 1))
-            for feed in self.load(Feed, watermark=Between())
+            self.load(Series, monitor=state.monitor, due=Between(stop=state.watermark + 1))
+            for state in self.load(MonitorState, watermark=Between())
         )
 
 

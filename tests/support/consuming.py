@@ -10,7 +10,7 @@ import pytest
 from daycurve.connectors.kafka.settings import KafkaSettings
 from daycurve.connectors.kafka.source import KafkaSource
 from daycurve.stream.errors import DaycurveError
-from daycurve.stream.events import Fields
+from daycurve.stream.ingest.events import Fields
 
 CLIENTS = ["kafka-python", "confluent"]
 NOON_MS = 1_700_049_600_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from daycurve.connectors.files.settings import FileSettings
 from daycurve.connectors.files.source import FileSource
-from daycurve.stream.events import Fields
+from daycurve.stream.ingest.events import Fields
 
 
 @dataclass

@@ -11,7 +11,7 @@ from threading import Event, Thread
 from msgspec.structs import replace
 
 from daycurve.stream.alerts import Incident, Notice
-from daycurve.stream.incidents import incident_id
+from daycurve.stream.incidents.tracker import incident_id
 
 
 @dataclass(frozen=True)

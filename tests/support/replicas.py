@@ -14,7 +14,7 @@ import httpx
 from daycurve.connectors.kafka.source import KafkaSource
 from daycurve.connectors.store import Database
 from daycurve.service.config import load_config
-from daycurve.service.operating import operating
+from daycurve.service.runtime.lifecycle import operating
 
 PATIENCE_SECONDS = 180
 _GC_THRESHOLD = gc.get_threshold()

@@ -9,18 +9,19 @@ import numpy as np
 import pyarrow as pa
 
 from daycurve.connectors.store import Database
-from daycurve.service.tables import SCHEMAS, Tables
+from daycurve.service.exports.tables import SCHEMAS, Tables
 from daycurve.stream.alerts import Incident
-from daycurve.stream.dispatch import Dispatch
 from daycurve.stream.engine import Engine
-from daycurve.stream.events import DAY, SECOND, Batch, Reading
-from daycurve.stream.feedback import Feedback
-from daycurve.stream.intake import Haul
-from daycurve.stream.localtime import from_datetime
+from daycurve.stream.incidents.feedback import Feedback
+from daycurve.stream.incidents.outbox import Outbox
+from daycurve.stream.ingest.events import Batch, Extraction
+from daycurve.stream.ingest.ingestor import PollBatch
 from daycurve.stream.monitor import Monitor
-from daycurve.stream.records import Outcome, Parcel
+from daycurve.stream.records import DayResult, OutboxEntry
 from daycurve.stream.settings import MonitorSettings
 from daycurve.stream.source import Assignment, Chunk, Position
+from daycurve.stream.time.localtime import from_datetime
+from daycurve.stream.time.units import DAY, SECOND
 
 LATER = "2030-01-01"
 """A wall clock for which every test's events are history."""
@@ -60,11 +61,11 @@ class Rig:
         self.now, self.settings = at(now), MonitorSettings(**settings)
         numbered = range(partitions) if isinstance(partitions, int) else ()
         self._names = tuple(f"topic:{number}" for number in numbered) or partitions
-        self._dispatch, self._offsets = Dispatch(sinks), Counter()
+        self._outbox, self._offsets = Outbox(sinks), Counter()
         self.restart()
 
     def restart(self):
-        self.engine = self._engine("kafka", self._dispatch)
+        self.engine = self._engine("kafka", self._outbox)
         self.engine.claim(Assignment(self._names, self._names))
 
     def send(self, events, partition=0, caught_up=True, **chunk):
@@ -74,7 +75,7 @@ class Rig:
         events = Batch(**vars(events) | {"offset": events.offset + self._offsets[name]})
         self._offsets[name] += len(events)
         position = Position(self._offsets[name])
-        self._step([Chunk(name, position, {"default": Reading(events)}, **chunk)], caught_up)
+        self._step([Chunk(name, position, {"default": Extraction(events)}, **chunk)], caught_up)
 
     def live(self, events, until, step=300):
         """Let the clock run to `until`, with the events arriving as they happen."""
@@ -93,12 +94,12 @@ class Rig:
         events = events if isinstance(events, Batch) else batch(events)
         events = events.take(np.argsort(events.time, kind="stable"))
         name, assignment = f"files:{next(_files)}", Assignment(("file",), ("file",))
-        engine = self._engine(name, Dispatch())
+        engine = self._engine(name, Outbox())
         engine.claim(assignment)
-        readings, last = {"default": Reading(events)}, int(events.time[-1])
+        readings, last = {"default": Extraction(events)}, int(events.time[-1])
         chunk = Chunk("file", Position(len(events)), readings, complete_until=last)
-        engine.absorb(Haul(name, assignment, [chunk], {}, (), finished=True))
-        while engine.judge_history():
+        engine.ingest(PollBatch(name, assignment, [chunk], {}, (), finished=True))
+        while engine.evaluate_history():
             pass
 
     def tell(self, what, *arguments):
@@ -125,11 +126,11 @@ class Rig:
 
     @property
     def counts(self):
-        return self.monitor.feed.counts
+        return self.monitor.state.counts
 
     @property
     def closed(self):
-        return sorted({str(self.monitor.schedule.date(row.period)) for row in self.load(Outcome)})
+        return sorted({str(self.monitor.schedule.date(row.period)) for row in self.load(DayResult)})
 
     @property
     def incidents(self):
@@ -137,17 +138,17 @@ class Rig:
 
     @property
     def notices(self):
-        return [parcel.notice for parcel in self.load(Parcel, order="at")]
+        return [entry.notice for entry in self.load(OutboxEntry, order="at")]
 
-    def _engine(self, source, dispatch):
+    def _engine(self, source, outbox):
         monitors = {"default": self.settings}
-        return Engine(self.database, monitors, source, lambda: self.now / SECOND, dispatch)
+        return Engine(self.database, monitors, source, lambda: self.now / SECOND, outbox)
 
     def _step(self, chunks, caught_up):
         lag = dict.fromkeys(self._names, 0 if caught_up else 1)
         drained = self._names if caught_up else ()
-        self.engine.absorb(
-            Haul("kafka", Assignment(self._names, self._names), chunks, lag, drained)
+        self.engine.ingest(
+            PollBatch("kafka", Assignment(self._names, self._names), chunks, lag, drained)
         )
-        while self.engine.judge():
+        while self.engine.evaluate():
             pass

@@ -9,14 +9,14 @@ from daycurve.connectors.store.schema import TABLES
 from daycurve.stream import records
 from daycurve.stream.alerts import Incident, Notice
 from daycurve.stream.settings import MonitorSettings, Rule
-from daycurve.stream.watermarks import NEVER
+from daycurve.stream.time.watermarks import NEVER
 
 _KEY = "Zürich\0 💳"
 _CURVE = np.array([0.5, np.nan, -np.inf, -0.0, 2.0**100])
 _CELLS = np.array([[1 / 3, np.nan, 5e-324], [1e308, 0, -7]])
 _START = datetime.fromisoformat("2025-11-02T01:30:00.000001-03:30")
 
-FEED = records.Feed(
+MONITOR_STATE = records.MonitorState(
     "m",
     MonitorSettings(
         timezone="Asia/Kolkata", key=("a", "b"), rules=(Rule(keys="*", direction="up"),)
@@ -38,24 +38,28 @@ INCIDENT = Incident(
     notified=True,
 )
 RECORDS = [
-    records.Partition("kafka", "t:0", "me", 2**63 - 1, "log", 0, 1.75e9 + 1e-6, 0.0),
-    FEED,
-    records.Progress("m", "kafka", "t:0", recent=(1, 2), ties={_KEY: 2}, losses=((NEVER, 5),)),
+    records.PartitionState("kafka", "t:0", "me", 2**63 - 1, "log", 0, 1.75e9 + 1e-6, 0.0),
+    MONITOR_STATE,
+    records.PartitionProgress(
+        "m", "kafka", "t:0", recent=(1, 2), ties={_KEY: 2}, losses=((NEVER, 5),)
+    ),
     records.Series("m", _KEY, -25_000, "kafka", 839, NEVER, error=0.25, firing=True),
     records.Window("m", _KEY, 1, _CELLS),
-    records.Outlook("m", _KEY, 1, _CURVE, _CURVE, _CURVE, width=4, band_upper=_CURVE),
-    records.Outcome("m", _KEY, 1, np.full(24, np.nan), score=1e-300, alerted=True),
-    records.Standing("m", _KEY, 0, "Warming up.", total=-1e18),
-    records.Snapshot("m", _KEY, 1, "[]", np.random.default_rng(0).bytes(300_000)),
-    records.Mark("m", _KEY, 1, "exclude"),
+    records.IssuedForecast("m", _KEY, 1, _CURVE, _CURVE, _CURVE, width=4, band_upper=_CURVE),
+    records.DayResult("m", _KEY, 1, np.full(24, np.nan), score=1e-300, alerted=True),
+    records.KeyStatus("m", _KEY, 0, "Warming up.", total=-1e18),
+    records.Checkpoint("m", _KEY, 1, "[]", np.random.default_rng(0).bytes(300_000)),
+    records.Override("m", _KEY, 1, "exclude"),
     records.Mute("m", "ATM-*", float("inf")),
     INCIDENT,
     records.Evidence("i", 1, 4, _CURVE, _CURVE),
-    records.Parcel("log", "i", "firing", 1.5, Notice(state="firing", incident=INCIDENT, at=1.5)),
-    records.Route("log", error="503"),
-    records.Letter("m", "kafka", "t:0", 1, "bad_json", "\0", b"", 1.5),
-    records.Letter("m", "kafka", "t:0", 2, "bad_json", "", b"\0\xff\\x00", 1.5, unsent=True),
-    records.Seen("m", -(2**63), 0),
+    records.OutboxEntry(
+        "log", "i", "firing", 1.5, Notice(state="firing", incident=INCIDENT, at=1.5)
+    ),
+    records.DeliveryState("log", error="503"),
+    records.DeadLetter("m", "kafka", "t:0", 1, "bad_json", "\0", b"", 1.5),
+    records.DeadLetter("m", "kafka", "t:0", 2, "bad_json", "", b"\0\xff\\x00", 1.5, unsent=True),
+    records.SeenEvent("m", -(2**63), 0),
 ]
 
 

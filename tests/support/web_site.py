@@ -11,10 +11,10 @@ from daycurve.connectors.playback import Playback
 from daycurve.connectors.simulator import NETWORKS, Disturbance, Simulator
 from daycurve.connectors.store import Database
 from daycurve.service.config import load_config
-from daycurve.service.replaying import replay_into
+from daycurve.service.runtime.replay import replay_into
 from daycurve.service.web.server import serving
 from daycurve.service.web.settings import HttpSettings
-from daycurve.stream.events import SECOND
+from daycurve.stream.time.units import SECOND
 
 ZONE, TOKEN = "America/New_York", "open-sesame"
 FIRST, TODAY, NOW = "2025-02-17", "2025-03-28", "2025-03-28T15:00"
@@ -66,11 +66,11 @@ class Site(httpx.Client):
 
 
 @contextmanager
-def served(database, vitals=None, now=None, **settings):
+def served(database, loop_health=None, now=None, **settings):
     """A client that has the token. Others can read without it."""
     settings = HttpSettings(**{"port": 0, "token": TOKEN, "allow_anonymous": True} | settings)
     with (
-        serving(database, settings, now or clock(), vitals) as url,
+        serving(database, settings, now or clock(), loop_health) as url,
         Site(base_url=url, trust_env=False, timeout=60) as site,
     ):
         site.headers["authorization"] = f"Bearer {TOKEN}"

@@ -4,7 +4,7 @@ import pytest
 from file_reading import read
 
 from daycurve.stream.errors import InputError
-from daycurve.stream.events import Reason
+from daycurve.stream.ingest.events import Reason
 
 T = "2021-04-01T09:16:00"
 

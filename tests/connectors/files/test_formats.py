@@ -12,7 +12,7 @@ from file_reading import drain, read
 
 from daycurve.connectors.files.source import FileSource
 from daycurve.stream.errors import DaycurveError, InputError
-from daycurve.stream.events import Fields, Reason
+from daycurve.stream.ingest.events import Fields, Reason
 
 EVENTS = [(sale.seconds * 10**6, sale.shop, sale.amount) for sale in SALES]
 SALE = {"key": "shop", "value": "amount", "zone": ZONE}

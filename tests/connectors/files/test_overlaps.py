@@ -5,7 +5,7 @@ import pytest
 from file_reading import read
 
 from daycurve.stream.errors import InputError
-from daycurve.stream.events import Reason
+from daycurve.stream.ingest.events import Reason
 
 _random = Random(3)
 # Five rides a minute, so that rows which are not the same often look it.

@@ -22,7 +22,8 @@ from daycurve.connectors.files import inputs, source, spool
 from daycurve.connectors.files.source import FileSource
 from daycurve.connectors.messages.columns import hash_ids
 from daycurve.stream.errors import InputError
-from daycurve.stream.events import DAY, HOUR, Fields, Reason
+from daycurve.stream.ingest.events import Fields, Reason
+from daycurve.stream.time.units import DAY, HOUR
 
 START = 1_617_235_200
 FIELDS = {"m": Fields(key=("k",), value="v")}
@@ -31,8 +32,8 @@ FIELDS = {"m": Fields(key=("k",), value="v")}
 @pytest.fixture
 def tiny_buffers(monkeypatch):
     """So that a few hundred rows cross every boundary that millions would."""
-    blocks = inputs.Input.blocks
-    monkeypatch.setattr(inputs.Input, "blocks", lambda self, size=0: blocks(self, 1021))
+    blocks = inputs.InputFile.blocks
+    monkeypatch.setattr(inputs.InputFile, "blocks", lambda self, size=0: blocks(self, 1021))
     monkeypatch.setattr(source, "MAX_KEY_DAYS", 5)
     for name, size in {"RUN_EVENTS": 60, "WINDOW_EVENTS": 24, "STRIDE": 4}.items():
         monkeypatch.setattr(spool, name, size)

@@ -3,7 +3,7 @@ import pytest
 from file_reading import read
 
 from daycurve.connectors.files.strays import honest_days
-from daycurve.stream.events import Reason
+from daycurve.stream.ingest.events import Reason
 
 START = 18_000
 

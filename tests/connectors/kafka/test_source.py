@@ -25,7 +25,7 @@ from schemas import NUMBERED, SchemaServer, avro, framed
 
 from daycurve.connectors.messages.settings import RegistrySettings
 from daycurve.stream.errors import InputError
-from daycurve.stream.events import Fields, Reason
+from daycurve.stream.ingest.events import Fields, Reason
 from daycurve.stream.source import Position
 
 pytestmark = pytest.mark.kafka

@@ -10,7 +10,8 @@ from schemas import NUMBERED, SchemaServer, avro, framed
 from daycurve.connectors.messages.decoder import Decoder
 from daycurve.connectors.messages.records import Records
 from daycurve.connectors.messages.settings import MessageSettings, RegistrySettings
-from daycurve.stream.events import HOUR, Fields, Reason
+from daycurve.stream.ingest.events import Fields, Reason
+from daycurve.stream.time.units import HOUR
 
 NOON = 1_700_049_600_000_000
 FIELDS = Fields(time=("ts",), value="n")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from daycurve.connectors.messages.joined import STRIDE
-from daycurve.connectors.messages.settings import Limits
-from daycurve.stream.events import Fields, Reason
+from daycurve.connectors.messages.settings import MessageLimits
+from daycurve.stream.ingest.events import Fields, Reason
 
 NOON = 1_700_049_600_000_000
 GOOD = {"ts": "2023-11-15T12:00:00Z", "shop": "a", "amount": 2.5}
@@ -78,7 +78,7 @@ def test_messages_just_within_the_limits_count_and_limits_can_be_set(decode):
         GOOD | {"unread": [{}] * 200},
     ]
     assert len(decode(near, SUM).batch) == 4
-    strict = decode(near, SUM, limits=Limits(message_bytes=400, nesting=8, key_length=255))
+    strict = decode(near, SUM, limits=MessageLimits(message_bytes=400, nesting=8, key_length=255))
     assert [each.detail.split()[2] for each in strict.rejects] == [
         "nesting",
         "key_length",
@@ -175,7 +175,7 @@ def test_with_no_time_field_set_a_clear_one_is_found_and_logged(decode, caplog, 
     assert reading.batch.time.tolist() == [1_600_000_000_000_000 if "record" in assumed else NOON]
 
 
-def outcomes(reading):
+def results(reading):
     batch = reading.batch
     events = zip(batch.time.tolist(), names(reading), batch.value.tolist(), strict=True)
     found = dict(zip(batch.offset.tolist(), events, strict=True))
@@ -199,12 +199,12 @@ def test_damaged_messages_never_raise_and_are_read_the_same_in_any_batching(deco
         return bytes(message) if chance.random() < 0.9 else chance.randbytes(chance.randrange(40))
 
     messages = [damaged() for _ in range(3000)]
-    whole = outcomes(decode(messages, SUM))
+    whole = results(decode(messages, SUM))
     assert len(whole) == len(messages)
     assert len({each for each in whole if isinstance(each, Reason)}) >= 8
     cuts = [0, *sorted(chance.sample(range(1, 3000), 400)), 3000]
     runs = [messages[start:stop] for start, stop in pairwise(cuts)]
-    assert [each for run in runs for each in outcomes(decode(run, SUM))] == whole
+    assert [each for run in runs for each in results(decode(run, SUM))] == whole
     assert all(np.isfinite(each[2]) for each in whole if isinstance(each, tuple))
     for run in runs[:100]:
         reading = decode(run, Fields(key=("@key",), event_id="shop"))
@@ -228,11 +228,11 @@ WHOLE = json.dumps(GOOD).encode()
 @pytest.mark.parametrize("between", [b"", b"\n"])
 def test_two_halves_make_no_event_even_beside_two_events_in_one_message(decode, halves, between):
     reading = decode([WHOLE, *halves, WHOLE + between + WHOLE, WHOLE], SUM)
-    assert outcomes(reading) == [(NOON, "a", 2.5), *[Reason.MALFORMED] * 3, (NOON, "a", 2.5)]
+    assert results(reading) == [(NOON, "a", 2.5), *[Reason.MALFORMED] * 3, (NOON, "a", 2.5)]
 
 
 @pytest.mark.parametrize(
-    ("odd", "outcome"),
+    ("odd", "result"),
     [
         (GOOD | {"shop": "zürich"}, (NOON, "zürich", 2.5)),
         (GOOD | {"shop": 7}, (NOON, "7", 2.5)),
@@ -250,8 +250,8 @@ def test_two_halves_make_no_event_even_beside_two_events_in_one_message(decode, 
     ],
 )
 @pytest.mark.parametrize("row", [0, STRIDE - 1, STRIDE, 2 * STRIDE])
-def test_one_odd_message_in_a_long_run_changes_only_its_own_row(decode, odd, outcome, row):
+def test_one_odd_message_in_a_long_run_changes_only_its_own_row(decode, odd, result, row):
     messages = [GOOD | {"shop": f"shop-{n}", "amount": n} for n in range(2 * STRIDE + 1)]
     expected = [(NOON, f"shop-{n}", n) for n in range(len(messages))]
-    messages[row], expected[row] = odd, outcome
-    assert outcomes(decode(messages, SUM)) == expected
+    messages[row], expected[row] = odd, result
+    assert results(decode(messages, SUM)) == expected

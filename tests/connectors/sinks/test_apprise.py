@@ -13,7 +13,7 @@ from apprise.plugins import discord, pagerduty, slack
 from receiver import Receiver, firing, incident, resolved
 
 from daycurve.connectors.sinks.apprise import Apprise, inert
-from daycurve.connectors.sinks.receiver import Surroundings
+from daycurve.connectors.sinks.receiver import SinkContext
 from daycurve.connectors.sinks.wording import Links
 from daycurve.stream.errors import ConfigError, SinkError
 
@@ -44,7 +44,7 @@ def server(monkeypatch):
 
 
 def sink(url):
-    return Apprise(url, Surroundings(LINKS))
+    return Apprise(url, SinkContext(LINKS))
 
 
 def pages(server):

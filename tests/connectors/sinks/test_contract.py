@@ -11,7 +11,7 @@ import pytest
 from receiver import Receiver, firing, incident, read_topic, resolved
 
 from daycurve.connectors.kafka.settings import KafkaSettings
-from daycurve.connectors.sinks.receiver import Surroundings
+from daycurve.connectors.sinks.receiver import SinkContext
 from daycurve.connectors.sinks.registry import KINDS, LOG, receivers
 from daycurve.connectors.sinks.settings import AlertSettings
 from daycurve.connectors.sinks.wording import Links
@@ -37,7 +37,7 @@ class FarEnd:
 
 def build(kind, address, kafka=None):
     settings = AlertSettings(**{} if kind == LOG else {kind: (address,)})
-    sinks = receivers(settings, Surroundings(LINKS, kafka))
+    sinks = receivers(settings, SinkContext(LINKS, kafka))
     return next((name, sink) for name, sink in sinks.items() if name.startswith(kind))
 
 
@@ -115,7 +115,7 @@ def test_the_name_outlives_a_change_of_token(kind):
     addresses = [ADDRESSES[kind].format(secret=s, host="127.0.0.1:9") for s in ("old", "new")]
     assert build(kind, addresses[0])[0] == build(kind, addresses[1])[0]
     forwards, backwards = (
-        list(receivers(AlertSettings(**{kind: order}), Surroundings(LINKS)))
+        list(receivers(AlertSettings(**{kind: order}), SinkContext(LINKS)))
         for order in (tuple(addresses), (addresses[1], "", addresses[0], addresses[1]))
     )
     assert forwards == backwards

@@ -4,14 +4,14 @@ from datetime import date, datetime
 import pytest
 from receiver import Receiver, firing, incident
 
-from daycurve.connectors.sinks.receiver import Surroundings
+from daycurve.connectors.sinks.receiver import SinkContext
 from daycurve.connectors.sinks.webhook import Webhook
 from daycurve.connectors.sinks.wording import Links
 from daycurve.stream.errors import SinkError
 
 
 def webhook(url):
-    return Webhook(url, Surroundings(Links("http://dash")))
+    return Webhook(url, SinkContext(Links("http://dash")))
 
 
 def test_the_payload_keeps_its_form():

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.backups import back_up, restore
 from daycurve.stream.errors import StoreError
-from daycurve.stream.records import Feed, Seen
+from daycurve.stream.records import MonitorState, SeenEvent
 
 pytest_plugins = ["store_fixtures"]
 
@@ -42,8 +42,13 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
     def write_on():
         while not done.is_set():
             with database.write() as store:
-                count = store.count(Seen)
-                store.save([Seen("m", count, 0), replace(specimens.FEED, watermark=count + 1)])
+                count = store.count(SeenEvent)
+                store.save(
+                    [
+                        SeenEvent("m", count, 0),
+                        replace(specimens.MONITOR_STATE, watermark=count + 1),
+                    ]
+                )
             begun.set()
 
     begun, done, moments = Event(), Event(), set()
@@ -59,8 +64,8 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
             folder.mkdir()
             back_up(database, folder / "daycurve.db")
             with Database(folder) as copy, copy.read() as store:
-                assert store.count(Seen) == store.get(Feed).watermark
-                moments.add(store.count(Seen))
+                assert store.count(SeenEvent) == store.get(MonitorState).watermark
+                moments.add(store.count(SeenEvent))
             return len(moments) == 3
 
         try:
@@ -74,7 +79,7 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
 def test_a_restore_overwrites_nothing(state, backup):
     with Database(state, create=True) as database:
         with database.write() as store:
-            store.save([seen := Seen("other", 1, 0)])
+            store.save([seen := SeenEvent("other", 1, 0)])
         with pytest.raises(StoreError, match="is not empty; restore into a new folder"):
             restore(backup, state)
         assert specimens.contents(database) == specimens.plain([seen])

@@ -11,7 +11,16 @@ from msgspec.structs import replace
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.schema import TABLES
 from daycurve.stream.alerts import Incident
-from daycurve.stream.records import Feed, Mute, Outcome, Outlook, Seen, Series, Standing, Window
+from daycurve.stream.records import (
+    DayResult,
+    IssuedForecast,
+    KeyStatus,
+    MonitorState,
+    Mute,
+    SeenEvent,
+    Series,
+    Window,
+)
 from daycurve.stream.store import Between, KeyQuery
 
 pytest_plugins = ["store_fixtures"]
@@ -66,8 +75,8 @@ def test_odd_keys_stay_apart_and_come_back_whole(database):
 def test_forecasts_keep_single_precision_and_overflow_to_infinity(database):
     curve = np.array([1 / 3, np.nan, 1e300])
     with database.write() as store:
-        store.save([Outlook("m", "k", 1, curve, curve, curve)])
-        [stored] = store.load(Outlook)
+        store.save([IssuedForecast("m", "k", 1, curve, curve, curve)])
+        [stored] = store.load(IssuedForecast)
     np.testing.assert_equal(stored.expected, [np.float32(1 / 3), np.nan, np.inf])
 
 
@@ -99,18 +108,18 @@ def test_remembering_ids_tells_which_were_known_and_keeps_their_first_times(data
         assert store.remember("m\0", [least, 5, most], [1, 2, 3]) == []
         assert store.remember("other", [5], [4]) == []
         assert sorted(store.remember("m\0", [least, most - 1, most], [7, 8, 9])) == [least, most]
-        stored = [(row.event_id, row.time) for row in store.load(Seen, monitor="m\0")]
+        stored = [(row.event_id, row.time) for row in store.load(SeenEvent, monitor="m\0")]
     assert stored == [(least, 1), (5, 2), (most - 1, 8), (most, 3)]
 
 
 def test_a_list_longer_than_one_statement_takes_is_matched_whole(database):
     ids = list(range(70_000))
     with database.write() as store:
-        store.create(Seen("m", number, 0) for number in ids[::1000])
-        assert store.distinct(Seen, "event_id", event_id=ids) == ids[::1000]
-        assert store.count(Seen, event_id=ids[:10_001]) == 11
-        store.delete(Seen, event_id=ids[:10_001])
-        assert store.count(Seen) == 59
+        store.create(SeenEvent("m", number, 0) for number in ids[::1000])
+        assert store.distinct(SeenEvent, "event_id", event_id=ids) == ids[::1000]
+        assert store.count(SeenEvent, event_id=ids[:10_001]) == 11
+        store.delete(SeenEvent, event_id=ids[:10_001])
+        assert store.count(SeenEvent) == 59
 
 
 def test_times_sort_by_instant_whatever_their_offset(database):
@@ -144,11 +153,11 @@ def test_keys_are_ranked_searched_and_counted(database):
         store.save(
             [
                 series("midnight", closed=0, shard=1),
-                Outcome("m", "midnight", 0, np.ones(1), score=0.5),
+                DayResult("m", "midnight", 0, np.ones(1), score=0.5),
             ]
         )
         for key, score, total in (("calm", 0.1, 900.0), ("odd", 0.9, 10.0), ("firing", 0.2, 1.0)):
-            store.save([Standing("m", key, 0, "", score=score, total=total)])
+            store.save([KeyStatus("m", key, 0, "", score=score, total=total)])
 
         def keys(order="key", **query):
             return [row.series.key for row in store.ranked(KeyQuery("m", **query), order, 10)]
@@ -185,14 +194,14 @@ def test_a_reader_sees_one_moment_and_holds_up_no_writer(database):
 
 def test_writers_that_lock_a_row_lose_no_update(database):
     with database.write() as store:
-        store.save([replace(specimens.FEED, watermark=0)])
+        store.save([replace(specimens.MONITOR_STATE, watermark=0)])
 
     def add_one(_):
         with database.write() as store:
-            [feed] = store.load(Feed, lock=True)
-            store.save([replace(feed, watermark=feed.watermark + 1)])
+            [state] = store.load(MonitorState, lock=True)
+            store.save([replace(state, watermark=state.watermark + 1)])
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, range(60)))
     with database.read() as store:
-        assert store.get(Feed).watermark == 60
+        assert store.get(MonitorState).watermark == 60

@@ -15,7 +15,7 @@ from daycurve.connectors.store import Database
 from daycurve.connectors.store.migrations import prepare
 from daycurve.stream.engine import register
 from daycurve.stream.errors import ConfigError, StoreError, StoreUnavailableError
-from daycurve.stream.records import Feed, Mute
+from daycurve.stream.records import MonitorState, Mute
 from daycurve.stream.settings import MonitorSettings
 
 pytest_plugins = ["store_fixtures"]
@@ -80,13 +80,13 @@ def test_settings_that_no_longer_fit_the_curves_are_refused(state):
         "measure = count, not measure = sum": {"measure": "sum", "value": "amount"},
     }
     with Database(state, create=True) as database, database.write() as store:
-        store.save([Feed("m", settings, counts={"used": 1})])
+        store.save([MonitorState("m", settings, counts={"used": 1})])
         for complaint, change in misfits.items():
             with pytest.raises(ConfigError, match=f"made with {complaint}; use the same settings"):
                 register(store, "m", replace(settings, **change))
         register(store, "m", replace(settings, false_alarm_rate=0.05))
-        feed = store.get(Feed)
-    assert (feed.settings.false_alarm_rate, feed.counts) == (0.05, {"used": 1})
+        stored = store.get(MonitorState)
+    assert (stored.settings.false_alarm_rate, stored.counts) == (0.05, {"used": 1})
 
 
 def test_a_second_writer_is_refused_until_the_first_has_gone(state):

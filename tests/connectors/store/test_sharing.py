@@ -15,18 +15,19 @@ from rig import at, batch
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.schema import TABLES
 from daycurve.stream.alerts import Incident
-from daycurve.stream.dispatch import Dispatch
 from daycurve.stream.engine import Engine
 from daycurve.stream.errors import FencedError, StoreUnavailableError
-from daycurve.stream.events import HOUR, SECOND, Reading
-from daycurve.stream.health import feed_incidents
-from daycurve.stream.intake import Haul
-from daycurve.stream.localtime import to_datetime
+from daycurve.stream.incidents.health import feed_incidents
+from daycurve.stream.incidents.outbox import Outbox
+from daycurve.stream.ingest.events import Extraction
+from daycurve.stream.ingest.ingestor import PollBatch
 from daycurve.stream.monitor import Monitor
-from daycurve.stream.records import Feed, Window
+from daycurve.stream.records import MonitorState, Window
 from daycurve.stream.retention import Retention
 from daycurve.stream.settings import MonitorSettings
 from daycurve.stream.source import Assignment, Chunk, Position
+from daycurve.stream.time.localtime import to_datetime
+from daycurve.stream.time.units import HOUR, SECOND
 
 pytest_plugins = ["store_fixtures"]
 
@@ -38,16 +39,16 @@ class Member:
     def __init__(self, database, *owned, partitions=PARTITIONS):
         self.now, self.assignment = NOON / SECOND, Assignment(partitions, owned)
         monitors = {"default": MonitorSettings(), "other": MonitorSettings()}
-        self.engine = Engine(database, monitors, "kafka", lambda: self.now, Dispatch(["pager"]))
+        self.engine = Engine(database, monitors, "kafka", lambda: self.now, Outbox(["pager"]))
         self.positions = self.engine.claim(self.assignment)
 
     def read(self, events, offset):
-        readings = dict.fromkeys(("other", "default"), Reading(events))
+        readings = dict.fromkeys(("other", "default"), Extraction(events))
         self.confirm([Chunk(self.assignment.owned[0], Position(offset), readings)])
 
     def confirm(self, chunks=()):
         lag = dict.fromkeys(self.assignment.owned, 0)
-        self.engine.absorb(Haul("kafka", self.assignment, chunks, lag, ()))
+        self.engine.ingest(PollBatch("kafka", self.assignment, chunks, lag, ()))
 
 
 @pytest.fixture
@@ -74,8 +75,8 @@ def test_a_consumer_that_lost_a_partition_writes_nothing(database):
     assert not first.engine.holds_claim() and heir.engine.holds_claim()
     for write in (
         lambda: first.read(batch([NOON]), 4),
-        first.engine.judge,
-        lambda: first.engine.tidy(Retention()),
+        first.engine.evaluate,
+        lambda: first.engine.apply_retention(Retention()),
     ):
         with pytest.raises(FencedError, match="another consumer has taken over t:1"):
             write()
@@ -106,13 +107,15 @@ def test_replicas_that_add_to_the_same_curves_at_once_count_each_id_once(databas
             ids = np.arange(1, 7) + 6 * step
             together.wait(60)
             member.read(batch([NOON + step] * 6, list("abcdef"), ids=ids), step + 1)
-            member.engine.judge()
+            member.engine.evaluate()
 
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(work, members))
     assert total(database) == 60
     with database.read() as store:
-        assert [feed.counts for feed in store.load(Feed)] == [{"used": 60, "duplicate": 120}] * 2
+        assert [state.counts for state in store.load(MonitorState)] == [
+            {"used": 60, "duplicate": 120}
+        ] * 2
 
 
 def test_a_writer_frozen_in_a_batch_of_statements_is_evicted(postgres):
@@ -146,7 +149,7 @@ def test_replicas_that_find_the_feed_silent_together_say_so_once(postgres):
 
     def report(store):
         found = list(feed_incidents(store, Monitor.load(store, "default"), [silence]))
-        Dispatch(["pager"]).file(store, [(one, NOON + HOUR) for one in found], NOON + HOUR)
+        Outbox(["pager"]).submit(store, [(one, NOON + HOUR) for one in found], NOON + HOUR)
         return [one.kind for one in found]
 
     def rival():

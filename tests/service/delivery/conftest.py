@@ -4,8 +4,8 @@ import pytest
 from receiver import Receiver
 
 from daycurve.connectors.store import Database
-from daycurve.stream.dispatch import Dispatch
-from daycurve.stream.events import SECOND
+from daycurve.stream.incidents.outbox import Outbox
+from daycurve.stream.time.units import SECOND
 
 
 @pytest.fixture
@@ -27,6 +27,6 @@ def file(database):
     def file_incidents(sinks, *incidents, now=None):
         instant = round((now or time.time()) * SECOND)
         with database.write() as store:
-            Dispatch(tuple(sinks)).file(store, [(one, instant) for one in incidents], instant)
+            Outbox(tuple(sinks)).submit(store, [(one, instant) for one in incidents], instant)
 
     return file_incidents

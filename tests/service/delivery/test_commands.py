@@ -7,7 +7,7 @@ from alertmanager import Alertmanager
 from command import attempt
 from rig import Rig, batch, poisson, without
 
-from daycurve.stream.records import Route
+from daycurve.stream.records import DeliveryState
 
 KEY = "shop\x1b[2J"
 TODAY = "2025-02-10"
@@ -80,7 +80,7 @@ def test_a_slip_is_refused_with_its_remedy(on_state, arguments, message):
 
 def test_an_open_alert_is_listed_first_and_can_be_acknowledged(on_state, rig):
     with rig.database.write() as store:
-        store.save([Route("pager", failures=3, error="it answered 503")])
+        store.save([DeliveryState("pager", failures=3, error="it answered 503")])
     assert len(rig.incidents) > 1
     _, row, more, failing = on_state("alerts", "list", "--limit", 1).splitlines()
     assert row.split()[:3] == [rig.incidents[-1].id, "firing", "silence"]

@@ -7,7 +7,7 @@ from web_site import TODAY, clock
 
 from daycurve.connectors.store import Database
 from daycurve.models.baseline import Baseline
-from daycurve.stream.feedback import Feedback
+from daycurve.stream.incidents.feedback import Feedback
 from daycurve.stream.monitor import Monitor
 
 pytest_plugins = ["web_fixtures"]

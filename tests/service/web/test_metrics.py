@@ -9,11 +9,11 @@ from needs import program
 from receiver import firing, incident
 from web_site import AWKWARD_KEYS, clock
 
-from daycurve.service.vitals import Vitals
+from daycurve.service.runtime.loop_health import LoopHealth
 from daycurve.service.web import app
 from daycurve.stream.errors import StoreUnavailableError
-from daycurve.stream.intake import SHARDS
-from daycurve.stream.records import Parcel, Partition, Route, Series
+from daycurve.stream.ingest.ingestor import SHARDS
+from daycurve.stream.records import DeliveryState, OutboxEntry, PartitionState, Series
 
 pytest_plugins = ["web_fixtures"]
 
@@ -22,7 +22,7 @@ NOW = clock()()
 
 def consumer(partitions=("t:0", "t:1"), shards=range(SHARDS)):
     reachable = {"source_reachable": True, "store_reachable": True}
-    return Vitals(
+    return LoopHealth(
         checkpoint_at=NOW - 3, source="kafka", partitions=partitions, shards=shards, **reachable
     )
 
@@ -30,13 +30,17 @@ def consumer(partitions=("t:0", "t:1"), shards=range(SHARDS)):
 @pytest.fixture
 def troubled(serve):
     """A consumer's site, with a backlog, a stall and a receiver that fails."""
-    site, stall = serve(vitals=consumer()), incident("", monitor="", kind="consumer_stalled")
+    site, stall = serve(loop_health=consumer()), incident("", monitor="", kind="consumer_stalled")
     waits = {"a": NOW - 90, "b": NOW - 5, "not due": NOW + 900}
     with site.database.write() as store:
-        store.delete(Partition)
-        store.save([Partition("kafka", "t:0", lag=7), Partition("kafka", "t:1", lag=0), stall])
-        store.save(Parcel("pager", id, "firing", at, firing(stall)) for id, at in waits.items())
-        store.save([Route("pager", failures=4, error="answered 503")])
+        store.delete(PartitionState)
+        store.save(
+            [PartitionState("kafka", "t:0", lag=7), PartitionState("kafka", "t:1", lag=0), stall]
+        )
+        store.save(
+            OutboxEntry("pager", id, "firing", at, firing(stall)) for id, at in waits.items()
+        )
+        store.save([DeliveryState("pager", failures=4, error="answered 503")])
     return site
 
 
@@ -94,7 +98,7 @@ def test_the_cap_keeps_firing_keys_and_then_the_largest(serve):
 
 def test_replicas_share_the_stored_series_with_none_twice_and_each_lists_all_keys(troubled, serve):
     owners = [(("t:0",), range(0, SHARDS, 2)), (("t:1",), range(1, SHARDS, 2)), ((), ())]
-    replicas = [serve(vitals=consumer(*owned)) for owned in owners]
+    replicas = [serve(loop_health=consumer(*owned)) for owned in owners]
     own = {*replicas[-1].metrics()}
     shown = Counter(name for replica in replicas for name in replica.metrics().keys() - own)
     assert shown == Counter(serve().metrics().keys() - own)
@@ -105,7 +109,7 @@ def test_replicas_share_the_stored_series_with_none_twice_and_each_lists_all_key
 
 @pytest.mark.parametrize("hangs", [False, True])
 def test_the_process_s_own_metrics_answer_when_the_store_does_not(serve, monkeypatch, hangs):
-    site, released = serve(vitals=consumer()), Event()
+    site, released = serve(loop_health=consumer()), Event()
 
     def read():
         released.wait(60 if hangs else 0)

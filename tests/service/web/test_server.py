@@ -10,11 +10,11 @@ import pytest
 from command import PROGRAM, attempt
 from fastapi import HTTPException
 
-from daycurve.service.vitals import Vitals
+from daycurve.service.runtime.loop_health import LoopHealth
 from daycurve.service.web.app import create_app
-from daycurve.service.web.lane import Lane
 from daycurve.service.web.probes import STUCK_SECONDS, Probes
 from daycurve.service.web.settings import HttpSettings
+from daycurve.service.web.throttle import Throttle
 from daycurve.stream.errors import StoreUnavailableError
 
 pytest_plugins = ["web_fixtures"]
@@ -46,25 +46,25 @@ def test_a_taken_port_is_one_clear_message(payments, payments_state):
 
 
 def test_liveness_goes_by_real_time_whatever_the_loop_s_clock_does():
-    vitals, timer = Vitals(), [0.0]
-    probes = Probes(None, vitals, lambda: timer[0])
+    loop_health, timer = LoopHealth(), [0.0]
+    probes = Probes(None, loop_health, lambda: timer[0])
     for _ in range(10):
-        vitals.stepped_at += 30 * 700
+        loop_health.stepped_at += 30 * 700
         assert probes.liveness() is None
         timer[0] += 30
         assert probes.liveness() is None
     timer[0] += STUCK_SECONDS
     assert probes.liveness() == "the run loop has not stepped for 150 s"
-    vitals.stepped_at += 1
+    loop_health.stepped_at += 1
     assert probes.liveness() is None
 
 
 @pytest.mark.parametrize("down", ["source", "store"])
 def test_an_outage_makes_a_consumer_unready_and_leaves_it_alive(serve, down):
-    vitals = Vitals(source_reachable=True, store_reachable=True)
-    site = serve(vitals=vitals)
+    loop_health = LoopHealth(source_reachable=True, store_reachable=True)
+    site = serve(loop_health=loop_health)
     assert site.get("/readyz").text == "ok\n"
-    setattr(vitals, f"{down}_reachable", False)
+    setattr(loop_health, f"{down}_reachable", False)
     answer = site.get("/readyz")
     assert (answer.status_code, answer.text) == (503, f"the {down} is not reachable\n")
     assert site.get("/healthz").status_code == 200
@@ -107,8 +107,8 @@ def test_a_lane_runs_few_at_once_and_turns_a_crowd_away():
         return released.wait(60)
 
     async def crowd():
-        lane = Lane(2, 1.0)
-        tasks = [asyncio.create_task(lane.run(work)) for _ in range(100)]
+        throttle = Throttle(2, 1.0)
+        tasks = [asyncio.create_task(throttle.run(work)) for _ in range(100)]
         while len(started) < 2 or not tasks[-1].done():
             await asyncio.sleep(0.01)
         running = len(started)
@@ -122,10 +122,10 @@ def test_a_lane_runs_few_at_once_and_turns_a_crowd_away():
 
 def test_a_lane_is_free_in_a_burst_and_held_to_its_share_after_that():
     now = [0.0]
-    lane, pauses = Lane(1, 0.2, lambda: now[0]), []
+    throttle, pauses = Throttle(1, 0.2, lambda: now[0]), []
     for _ in range(1000):
-        pauses.append(lane.pause())
+        pauses.append(throttle.pause())
         now[0] += pauses[-1] + 0.1
-        lane.charge(0.1)
+        throttle.charge(0.1)
     assert pauses[:30] == [0] * 30
     assert 1000 * 0.1 / now[0] == pytest.approx(0.2, rel=0.05)

@@ -1,0 +1,1 @@
+"""Times and amounts as people write them, a column at a time."""

@@ -1,0 +1,143 @@
+"""Trying everything that `daycurve run` depends on, and changing none of it."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...connectors.kafka.admin import newest_records, survey_topics
+from ...connectors.kafka.client import REQUEST_SECONDS, split_partition
+from ...connectors.kafka.metadata import ClusterMetadata
+from ...connectors.messages.decoder import Decoder
+from ...connectors.messages.records import Records
+from ...connectors.store import Database
+from ...stream.engine import register
+from ...stream.errors import DaycurveError, InputError, NoStateError, StoreError
+from ...stream.ingest.events import Extraction, Fields
+from ...stream.time.localtime import to_datetime
+from ..config import Config
+from ..delivery.threads import probe_sinks
+
+_SAMPLED, _SHOWN = 20, 3
+_PAYLOAD_CHARACTERS = 160
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    passed: bool
+    summary: str
+    details: Sequence[str] = ()
+
+
+def check_all(config: Config) -> Iterator[Finding]:
+    """A failure of one part does not keep the others from being tried."""
+    for subject, findings in (("kafka", _kafka), ("store", _store), ("sinks", _sinks)):
+        try:
+            yield from findings(config)
+        except DaycurveError as error:
+            yield Finding(subject, False, str(error))
+
+
+def _kafka(config: Config) -> Iterator[Finding]:
+    kafka = config.kafka()
+    if not kafka.topics:
+        raise InputError("kafka.topics names no topic to read")
+    metadata = survey_topics(kafka)
+    how = f"{','.join(kafka.addresses)} answers ({kafka.client}, {kafka.security_protocol})"
+    yield Finding("kafka", True, how, [_topic_line(metadata, topic) for topic in kafka.topics])
+    runs = newest_records(kafka, metadata, _SAMPLED)
+    if not runs:
+        yield Finding("messages", True, "none yet, so the field names were not tried")
+        return
+    with closing(Decoder(kafka, config.fields())) as decoder:
+        readings = [_decode(decoder, run) for run in runs]
+    for name, fields in decoder.fields.items():
+        assumed = "" if config.monitors[name].time else f"; time assumed: {','.join(fields.time)}"
+        yield _monitor(name, fields, runs, [reading[name] for reading in readings], assumed)
+
+
+def _topic_line(metadata: ClusterMetadata, topic: str) -> str:
+    partitions = [name for name in metadata.log_ids if split_partition(name)[0] == topic]
+    held = sum(metadata.ends.get(name, 0) - metadata.starts.get(name, 0) for name in partitions)
+    return f"{topic}: {len(partitions)} partition{'s' * (len(partitions) > 1)}, {held:,} offsets"
+
+
+def _decode(decoder: Decoder, run: Records) -> Mapping[str, Extraction]:
+    while (lookup := decoder.readable(run)[1]) is not None:
+        if not lookup.wait(REQUEST_SECONDS + 1):
+            raise InputError("the schema registry gives no schema; check [kafka.registry]")
+    return decoder.decode(run)
+
+
+def _monitor(
+    name: str, fields: Fields, runs: list[Records], readings: list[Extraction], note: str
+) -> Finding:
+    rejects = [reject for reading in readings for reject in reading.rejects]
+    counts = sum((Counter(reading.skipped) for reading in readings), Counter())
+    counts.update(reject.reason for reject in rejects)
+    events = sum(len(reading.batch) for reading in readings)
+    summary = f"{events} of the newest {sum(map(len, runs))} messages are events"
+    summary += "".join(f", {count} {reason.value}" for reason, count in counts.most_common())
+    examples = [
+        lines for pair in zip(runs, readings, strict=True) for lines in _events(*pair, fields)
+    ]
+    details = [line for lines in examples[:_SHOWN] for line in lines]
+    for reject in list({reject.reason: reject for reject in rejects}.values())[:_SHOWN]:
+        details.append(_message(reject.partition, reject.offset, reject.payload))
+        details.append(f"  -> set aside as {reject.reason.value}: {reject.detail}")
+    return Finding(f"monitor {name}", events >= len(rejects), summary + note, details)
+
+
+def _events(run: Records, reading: Extraction, fields: Fields) -> Iterator[tuple[str, str]]:
+    """A run's last events, each as its message and what was made of it."""
+    batch = reading.batch
+    for row in range(len(batch))[-_SHOWN:]:
+        offset = int(batch.offset[row])
+        payload = run.values[int(np.searchsorted(run.offsets, offset))] or b""
+        moment = to_datetime(batch.time[row], fields.timezone).isoformat()
+        value = "" if batch.value is None else f", value {batch.value[row]:.10g}"
+        read = f"  -> time {moment}, key {batch.keys[batch.key[row]]!r}{value}"
+        yield _message(run.partition, offset, payload), read
+
+
+def _message(partition: str, offset: int, payload: bytes) -> str:
+    text = payload[:_PAYLOAD_CHARACTERS].decode(errors="replace")
+    shown = "".join(letter if letter.isprintable() else "." for letter in text)
+    return f"{partition} at {offset}: {shown}{'...' * (len(payload) > _PAYLOAD_CHARACTERS)}"
+
+
+class _RollBackError(Exception):
+    pass
+
+
+def _store(config: Config) -> Iterator[Finding]:
+    try:
+        database = Database(config.service.state)
+    except NoStateError:
+        yield _new_store(config.service.state)
+        return
+    with database, suppress(_RollBackError), database.write() as store:
+        for name, settings in config.monitors.items():
+            register(store, name, settings)
+        raise _RollBackError
+    yield Finding("store", True, f"{database.name} takes writes, and fits the configuration")
+
+
+def _new_store(state: str) -> Finding:
+    if "://" in state:
+        return Finding("store", True, "the database answers; `run` will create the tables")
+    folder = Path(state).expanduser().absolute()
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise StoreError(f"cannot make the state folder {state}: {nearest} cannot be written")
+    return Finding("store", True, f"no state yet; `run` will create it in {state}")
+
+
+def _sinks(config: Config) -> Iterator[Finding]:
+    for name, passed, found in probe_sinks(config):
+        yield Finding(name, passed, found)

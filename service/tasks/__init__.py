@@ -1,1 +1,0 @@
-"""What the commands do. They import it when they run, so that `--help` answers at once."""

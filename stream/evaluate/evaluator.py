@@ -1,0 +1,119 @@
+"""Judge the keys that are due, a bounded amount of work at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+from msgspec.structs import replace
+
+from ...models.baseline import Baseline
+from ..alerts import Incident
+from ..monitor import Monitor
+from ..records import KeyStatus, Record, Series, Window
+from ..store import Between, Transaction, Where
+from ..time.units import HOUR
+from .checkpoints import RestoredModel, fingerprint, restore_model
+from .key_evaluator import KeyEvaluator
+
+OnFault = Callable[[Series, Exception], None]
+"""Hears that a key's models failed. The key is tried again later, and the others go on."""
+
+_KEYS_AT_ONCE = 300
+_CLOSES_AT_ONCE = 120
+"""Each is about half a second's work, after which the caller commits and polls again."""
+
+
+@dataclass
+class Evaluation:
+    """What the caller has to save."""
+
+    records: list[Record] = field(default_factory=list)
+    incidents: list[tuple[Incident, int]] = field(default_factory=list)
+    """Those that changed, each with the event time up to which it is judged."""
+    unfinished: bool = False
+
+
+@dataclass(frozen=True)
+class _CachedModel:
+    shard: int
+    stamp: tuple[int | None, int, str]
+    baseline: Baseline
+
+
+class Evaluator:
+    """Keeps one monitor's models in memory, and checks them against the store before each use."""
+
+    def __init__(self, on_fault: OnFault | None = None) -> None:
+        self._on_fault = on_fault
+        self._models: dict[str, _CachedModel] = {}
+
+    def restrict(self, shards: Sequence[int]) -> None:
+        """Free the models of keys that are now another replica's."""
+        own = set(shards)
+        self._models = {key: kept for key, kept in self._models.items() if kept.shard in own}
+
+    def run(
+        self, store: Transaction, monitor: Monitor, shards: list[int] | None, *, last: bool
+    ) -> Evaluation:
+        """Writes nothing. With `last`, no events will follow, so finished keys leave memory."""
+        done, watermark = Evaluation(), monitor.state.watermark
+        if watermark is None:
+            return done
+        where: Where = {"monitor": monitor.name, "due": Between(stop=watermark + 1)}
+        where |= {} if shards is None else {"shard": shards}
+        order = None if last else "due"
+        due = store.load(Series, lock=True, order=order, limit=_KEYS_AT_ONCE, **where)
+        if not due:
+            return done
+        current = monitor.first_open(watermark)
+        edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
+        windows = store.load(Window, monitor=monitor.name, key=[s.key for s in due], period=current)
+        cells = {window.key: window.cells for window in windows}
+        next_due = cache(monitor.due)
+        budget = _CLOSES_AT_ONCE
+        for series in due:
+            try:
+                models = self._take(store, monitor, series)
+                evaluator = KeyEvaluator(store, monitor, series, models.baseline)
+                budget -= models.relearned + evaluator.close(before=current, most=budget)
+                if evaluator.series.period == current and evaluator.series.due is not None:
+                    evaluator.look(cells.get(series.key), max(edge, evaluator.series.looked))
+            except (ArithmeticError, LookupError, ValueError) as error:
+                done.records += self._postpone(series, error, watermark)
+                continue
+            series = evaluator.series
+            behind = series.period < current
+            if series.due is not None:
+                then = next_due(series.period, series.looked)
+                evaluator.series = replace(series, due=then if behind else max(then, watermark + 1))
+                if behind or not last:
+                    kept = _CachedModel(series.shard, _stamp(monitor, series), evaluator.baseline)
+                    self._models[series.key] = kept
+            saved, changed = evaluator.finish()
+            done.records += [*models.checkpoints, *saved]
+            done.incidents += changed
+            if budget <= 0:
+                break
+        done.unfinished = budget <= 0 or len(due) == _KEYS_AT_ONCE
+        return done
+
+    def _take(self, store: Transaction, monitor: Monitor, series: Series) -> RestoredModel:
+        """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
+        kept = self._models.pop(series.key, None)
+        if kept is None or kept.stamp != _stamp(monitor, series):
+            return restore_model(store, monitor, series)
+        return RestoredModel(kept.baseline, 0, [])
+
+    def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:
+        if self._on_fault is None:
+            raise error
+        self._on_fault(series, error)
+        note = "Not judged: its models failed, as the log tells. Its events are still counted."
+        return [
+            replace(series, due=watermark + HOUR),
+            KeyStatus(series.monitor, series.key, watermark, note),
+        ]
+
+
+def _stamp(monitor: Monitor, series: Series) -> tuple[int | None, int, str]:
+    return series.closed, series.revision, fingerprint(monitor, series.key)

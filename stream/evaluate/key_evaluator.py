@@ -1,0 +1,199 @@
+"""Judge one key: look at its open period, and close those that are over."""
+
+from functools import partial
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...models.baseline import Baseline
+from ...models.curves import Array, Curve
+from ...models.pooling import pool_observed
+from ...models.verdicts import Verdict
+from ..alerts import Incident
+from ..incidents.tracker import IncidentTracker, finite
+from ..monitor import Monitor
+from ..records import DayResult, IssuedForecast, KeyStatus, Override, Record, Series, Window
+from ..store import Between, Transaction, Where
+from .checkpoints import learn, take_checkpoint
+
+PARTS = 24
+"""A period's errors are measured on this many equal parts: hours, for a day."""
+_SNAPSHOT_EVERY = 7
+_LONGEST_ABSENCE = 90
+
+
+class KeyEvaluator:
+    """One transaction's work on one key. The caller has locked its `Series`."""
+
+    def __init__(
+        self, store: Transaction, monitor: Monitor, series: Series, baseline: Baseline
+    ) -> None:
+        self._store, self._monitor, self.baseline = store, monitor, baseline
+        self.series = series
+        self._where: Where = {"monitor": monitor.name, "key": series.key}
+        self._tracker: IncidentTracker | None = None
+        self._records: list[Record] = []
+
+    @property
+    def tracker(self) -> IncidentTracker:
+        if self._tracker is None:
+            known = self.series.incident
+            latest = None if known is None else self._store.get(Incident, lock=True, id=known)
+            self._tracker = IncidentTracker(self._monitor, self.series.key, latest)
+        return self._tracker
+
+    def close(self, before: int, most: int) -> int:
+        """Close up to `most` periods before the given one, and return how many that was."""
+        began = self.series.period
+        if began >= before:
+            return 0
+        periods = [began]
+        while (
+            len(periods) < most and (then := self._monitor.next_watched(periods[-1] + 1)) < before
+        ):
+            periods.append(then)
+        overrides = self._store.load(Override, **self._where, period=Between(began))
+        for period, cells in self._monitor.cells(self._store, self.series.key, periods):
+            if period == self.series.period and self.series.due is not None:
+                self._close_one(period, cells, overrides)
+        # Keys take turns, so that no one midnight has to save all their models.
+        turn = self.series.shard
+        if (began + turn) // _SNAPSHOT_EVERY != (self.series.period + turn) // _SNAPSHOT_EVERY:
+            self._records.append(take_checkpoint(self._monitor, self.series, self.baseline))
+        return len(periods)
+
+    def look(self, cells: Array | None, edge: int) -> None:
+        """Judge the open period's bins before `edge`."""
+        period = self.series.period
+        curve = self._monitor.curve(period, cells, edge)
+        verdict = self.baseline.score_one(curve, edge) if edge else None
+        self._follow(verdict, curve, edge)
+        self._records.append(self._status(curve, edge, verdict))
+        self.series = replace(self.series, looked=edge)
+
+    def issue(self) -> None:
+        """Put the open period's forecast and band on record."""
+        period, spec = self.series.period, self._monitor.spec
+        day = self._monitor.schedule.day(period)
+        if (forecast := self.baseline.forecast(day)) is None:
+            return
+        median, band = self.baseline.predictor.median(), self.baseline.envelope(day)
+        if median is not None:
+            median = np.where(
+                day.exposure > 0, median * (day.exposure if spec.additive else 1), np.nan
+            )
+        issued = IssuedForecast(
+            **self._where,
+            period=period,
+            expected=forecast.expected,
+            lower=forecast.lower,
+            upper=forecast.upper,
+            median=median,
+        )
+        if band is not None:
+            issued = replace(issued, width=band.width, band_lower=band.lower, band_upper=band.upper)
+        self._records.append(issued)
+
+    def finish(self) -> tuple[list[Record], list[tuple[Incident, int]]]:
+        """The records to save; and the incidents that changed, with how far they are judged."""
+        if self._tracker is None or self._tracker.latest is None:
+            return [*self._records, self.series], []
+        tracker = self._tracker
+        self.series = replace(self.series, incident=self._tracker.latest.id, firing=tracker.firing)
+        seen = self._monitor.instant(self.series.period, self.series.looked)
+        changed = [(incident, seen) for incident in tracker.changed.values()]
+        return [*self._records, *tracker.evidence, self.series], changed
+
+    def _close_one(self, period: int, cells: Array | None, overrides: list[Override]) -> None:
+        curve = self._monitor.curve(period, cells)
+        verdict = self.baseline.score_one(curve)
+        self._follow(verdict, curve, self._monitor.spec.bins)
+        self._records.append(result := self._result(curve, verdict))
+        learn(self.baseline, curve, overrides)
+        self.series = series = replace(
+            self.series,
+            closed=period,
+            period=self._monitor.next_watched(period + 1),
+            looked=0,
+            error=result.error(),
+            active=self.series.active + (cells is not None),
+            empty=self.series.empty + 1 if cells is None else 0,
+        )
+        if series.empty >= min(_LONGEST_ABSENCE, 14 * max(series.active, 1)):
+            self._skip_absence()
+        if self.series.due is not None:
+            self.issue()
+
+    def _skip_absence(self) -> None:
+        """Stop judging a key that is gone, until the period in which it comes back."""
+        series = self.series
+        self.tracker.resolve(self._monitor.schedule.start(series.period))
+        later = self._store.distinct(Window, "period", **self._where, period=Between(series.period))
+        self.series = replace(series, period=later[0]) if later else replace(series, due=None)
+
+    def _follow(self, verdict: Verdict | None, curve: Curve, edge: int) -> None:
+        if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
+            envelope = partial(self.baseline.envelope, curve.day)
+            self.tracker.follow(verdict, curve.day.index, edge, envelope)
+
+    def _result(self, curve: Curve, verdict: Verdict | None) -> DayResult:
+        parts = partial(pool_observed, parts=PARTS, additive=self._monitor.spec.additive)
+        expected = self._expected_where_observed(curve)
+        return DayResult(
+            **self._where,
+            period=curve.day.index,
+            observed=parts(curve.values),
+            expected=None if expected is None else parts(expected),
+            score=None if verdict is None else finite(verdict.score),
+            depth=None if verdict is None else finite(verdict.depth),
+            alerted=verdict is not None and bool(verdict.episodes),
+        )
+
+    def _status(self, curve: Curve, edge: int, verdict: Verdict | None) -> KeyStatus:
+        additive, learning = self._monitor.spec.additive, self.baseline.status()
+        whole = partial(overall, additive=additive)
+        status = KeyStatus(
+            **self._where,
+            at=self._monitor.instant(curve.day.index, edge),
+            note=learning.text,
+            calibrated=learning.calibrated,
+            score=None if verdict is None else finite(verdict.score),
+            depth=None if verdict is None else finite(verdict.depth),
+            total=whole(curve.values),
+        )
+        forecast, expected = self.baseline.forecast(curve.day), self._expected_where_observed(curve)
+        if forecast is None or expected is None:
+            return status
+        band, projection = (
+            self.baseline.envelope(curve.day),
+            self.baseline.predictor.complete(curve),
+        )
+        window = slice(max(edge - (1 if band is None else band.width), 0), edge)
+        return replace(
+            status,
+            observed=overall(curve.values[window], additive=False),
+            expected=overall(expected[window], additive=False),
+            lower=finite(band.lower[edge - 1]) if band is not None and edge else None,
+            upper=finite(band.upper[edge - 1]) if band is not None and edge else None,
+            expected_so_far=whole(expected),
+            expected_total=whole(forecast.expected),
+            projected_total=None if projection is None else whole(projection),
+        )
+
+    def _expected_where_observed(self, curve: Curve) -> Array | None:
+        if (forecast := self.baseline.forecast(curve.day)) is None:
+            return None
+        return where_observed(forecast.expected, curve, additive=self._monitor.spec.additive)
+
+
+def where_observed(expected: Array, curve: Curve, *, additive: bool) -> Array:
+    """(bins,) a forecast of just the time that the curve observed, and NaN elsewhere."""
+    share = curve.exposure / np.where(curve.exposure > 0, curve.day.exposure, np.nan)
+    return expected * (share if additive else np.sign(share))
+
+
+def overall(values: Array | None, *, additive: bool) -> float | None:
+    """The total of what is known, or for levels its mean."""
+    if values is None or not len(known := values[~np.isnan(values)]):
+        return None
+    return finite(known.sum() if additive else known.mean())

@@ -1,0 +1,75 @@
+"""Save incidents, and queue a notice for each sink where people should hear of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from msgspec.structs import replace
+
+from ..alerts import Incident, Notice
+from ..records import Mute, OutboxEntry
+from ..store import Between, Transaction
+from ..time.localtime import from_datetime
+from ..time.units import HOUR, MINUTE, SECOND
+
+_LINGER = 15 * MINUTE
+"""How long an incident that is over when first told, as a verdict at the close is, stays open."""
+_RECOVERY = 30 * MINUTE
+
+
+@dataclass(frozen=True)
+class Outbox:
+    sinks: Sequence[str] = ()
+    max_age: int = 2 * HOUR
+    """An incident last seen longer ago than this is backfill: it is recorded, and not sent."""
+    dead_letters: bool = False
+
+    def submit(
+        self, store: Transaction, incidents: Iterable[tuple[Incident, int]], now: int
+    ) -> None:
+        """Take incidents that are new or were open, each with the time up to which it is known."""
+        for incident, seen in incidents:
+            if incident.notified and incident.end is not None:
+                self._queue(store, "resolved", incident, now)
+            elif not incident.notified and self._is_news(store, incident, seen, now):
+                incident = replace(incident, notified=bool(self.sinks))
+                self._queue(store, "firing", incident, now)
+                if incident.end is not None:
+                    self._queue(store, "resolved", incident, now + _LINGER)
+            store.save([incident])
+
+    def _is_news(self, store: Transaction, incident: Incident, seen: int, now: int) -> bool:
+        seen = seen if incident.end is None else from_datetime(incident.end)
+        if not self.sinks or incident.acknowledged or now - seen > self.max_age:
+            return False
+        if not incident.key:
+            return True
+        mutes = store.load(Mute, monitor=incident.monitor, until=Between(now / SECOND))
+        muted = any(is_muted(mute, incident.key) for mute in mutes)
+        return not muted and not _explained_by_feed(store, incident, seen)
+
+    def _queue(
+        self, store: Transaction, state: Literal["firing", "resolved"], incident: Incident, at: int
+    ) -> None:
+        notice = Notice(state=state, incident=incident, at=at / SECOND)
+        store.create(
+            OutboxEntry(sink, incident.id, state, notice.at, notice) for sink in self.sinks
+        )
+
+
+def is_muted(mute: Mute, key: str) -> bool:
+    return key == mute.keys or fnmatchcase(key, mute.keys)
+
+
+def _explained_by_feed(store: Transaction, incident: Incident, seen: int) -> bool:
+    """People who know that the whole feed stopped need not hear so of each key in turn."""
+    if incident.kind not in ("silence", "drop"):
+        return False
+    return any(
+        from_datetime(outage.start) <= from_datetime(incident.start)
+        and (outage.end is None or seen <= from_datetime(outage.end) + _RECOVERY)
+        for outage in store.load(
+            Incident, monitor=incident.monitor, key="", kind="feed_silent", order="-start", limit=1
+        )
+    )

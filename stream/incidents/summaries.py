@@ -1,0 +1,51 @@
+"""The one sentence that tells a person what happened."""
+
+import math
+from datetime import datetime
+
+from ...models.verdicts import Episode
+from ..monitor import Monitor
+
+
+def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> str:
+    when = f"{since:%H:%M}" if monitor.settings.period == "day" else f"{since:%a %d %b %H:%M}"
+    observed, lower, upper, unit = episode.observed, episode.lower, episode.upper, ""
+    if monitor.settings.measure == "count":
+        observed, lower, upper = _whole(observed, lower, upper)
+        unit = " event" if observed == 1 else " events"
+    band = f"expected {number(lower)}{' to ' if lower < 0 else '-'}{number(upper)}"
+    match episode.kind:
+        case "silence":
+            usual = f"{episode.expected:,.0f} events" if unit else number(episode.expected)
+            due = f" (expected about {usual})" if monitor.spec.additive else ""
+            return f"{key}: nothing since {when}{due}"
+        case "shape":
+            headline = f"a normal total at the wrong hours, {_effect(episode)} since {when}"
+        case "level_shift":
+            # Each day of it may be inside its band, so the band would not explain it.
+            headline = f"a lasting change of level, {_effect(episode)}"
+            band = f"expected {number(episode.expected)}"
+        case _:
+            headline = f"{_effect(episode)} since {when}"
+    return f"{key}: {headline} ({number(observed)}{unit}, {band})"
+
+
+def number(value: float) -> str:
+    """Whole from 100 up, and three figures below that."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def _whole(observed: float, lower: float, upper: float) -> tuple[float, float, float]:
+    """Rounded so that a count outside the band still reads as outside it."""
+    if not math.isfinite(observed + lower + upper):
+        return observed, lower, upper
+    side = math.floor if observed < lower else math.ceil if observed > upper else round
+    return side(round(observed, 6)), math.ceil(lower), max(math.floor(upper), math.ceil(lower))
+
+
+def _effect(episode: Episode) -> str:
+    side = "below" if episode.observed < episode.expected else "above"
+    if episode.expected <= 0 or not 0 <= episode.observed <= 100 * episode.expected:
+        return f"far {side} expected"
+    ratio = episode.observed / episode.expected
+    return f"{ratio:.1f} times expected" if ratio >= 3 else f"{abs(ratio - 1):.0%} {side} expected"

@@ -1,0 +1,142 @@
+"""Decide which events count. Each is set aside for the first reason that applies to it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from msgspec import json
+from numpy.typing import NDArray
+
+from ..monitor import Monitor
+from ..records import Series
+from ..store import Transaction
+from ..time.units import Times
+from ..time.watermarks import NEVER
+from .events import Batch, Reason, Reject
+
+Mask = NDArray[np.bool_]
+
+_EARLIEST = -2_208_988_800_000_000  # 1900
+_LARGEST = 1e18  # beyond any real amount, and its square still fits the models' floats
+_LISTED = (Reason.BAD_TIME, Reason.BAD_VALUE, Reason.FUTURE, Reason.LATE, Reason.TOO_MANY_KEYS)
+"""The others are set aside on purpose, and only counted."""
+
+
+class EventFilter:
+    def __init__(self, store: Transaction, monitor: Monitor, batch: Batch) -> None:
+        self._store, self._monitor, self.batch = store, monitor, batch
+        self.places = monitor.schedule.place(np.maximum(batch.time, _EARLIEST), monitor.resolution)
+        self.kept: Mask = np.ones(len(batch), bool)
+        self.aside: dict[Reason, Mask] = {}
+        known = store.load(Series, monitor=monitor.name, key=list(batch.keys))
+        self.series = {series.key: series for series in known}
+
+    def set_aside(self, reason: Reason, events: Mask) -> None:
+        events = events & self.kept
+        if events.any():
+            self.aside[reason] = events | self.aside.get(reason, False)
+            self.kept &= ~events
+
+    def implausible(self, latest: int) -> None:
+        self.set_aside(Reason.BAD_TIME, self.batch.time < _EARLIEST)
+        self.set_aside(Reason.FUTURE, self.batch.time > latest)
+
+    def already_counted(self, among: Mask, before: int, exempt_origin: str | None) -> None:
+        """Events from a time that another source has covered, where it did bring some."""
+        batch, places, monitor = self.batch, self.places, self._monitor
+        rows = np.flatnonzero(among & self.kept & places.inside & (batch.time < before))
+        repeated = np.zeros(len(batch), bool)
+        for code, of_key in _groups(batch.key, rows):
+            series = self.series.get(batch.keys[code])
+            if series is None or series.origin == exempt_origin:
+                continue
+            by_period = dict(_groups(places.period, of_key))
+            for period, cells in monitor.cells(self._store, series.key, list(by_period)):
+                if cells is not None:
+                    own = by_period[period]
+                    repeated[own] = monitor.aggregate.holds(cells, period, places.start[own])
+        self.set_aside(Reason.ALREADY_COUNTED, repeated)
+
+    def tied(self, among: Mask, stamp: int, most: Mapping[str, int]) -> Counter[str]:
+        """Up to `most` events of each key at the very stamp where another source stopped."""
+        skipped: Counter[str] = Counter()
+        repeated = np.zeros(len(self.batch), bool)
+        tied = np.flatnonzero(among & (self.batch.time == stamp))
+        for code, rows in _groups(self.batch.key, tied):
+            key = self.batch.keys[code]
+            repeated[rows[: most.get(key, 0)]] = True
+            skipped[key] = min(most.get(key, 0), len(rows))
+        self.set_aside(Reason.ALREADY_COUNTED, repeated)
+        return +skipped
+
+    def late(self, watermarks: Times | None) -> None:
+        """Events whose period is closed, or was over when they met their watermark."""
+        periods, monitor = self.places.period, self._monitor
+        closed = [getattr(self.series.get(key), "closed", None) for key in self.batch.keys]
+        closed = np.array([NEVER if period is None else period for period in closed])
+        if closed.max() >= periods.min():
+            self.set_aside(Reason.LATE, periods <= closed[self.batch.key])
+        if watermarks is None:
+            return
+        behind = np.flatnonzero(self.kept & (self.batch.time + monitor.grace < watermarks))
+        over = np.zeros(len(periods), bool)
+        for period, rows in _groups(periods, behind):
+            over[rows] = monitor.schedule.end(period) + monitor.grace <= watermarks[rows]
+        self.set_aside(Reason.LATE, over & self.places.inside)
+
+    def unusable(self) -> None:
+        self.set_aside(Reason.OUTSIDE_HOURS, ~self.places.inside)
+        if (value := self.batch.value) is not None:
+            lowest = 0 if self._monitor.settings.measure == "volatility" else -_LARGEST
+            self.set_aside(Reason.BAD_VALUE, ~((value > lowest) & (value < _LARGEST)))
+
+    def too_many_keys(self) -> None:
+        """New keys get in by order of arrival while there is room; established ones always do."""
+        keys = self.batch.keys
+        new = np.array([key not in self.series or self.series[key].due is None for key in keys])
+        if not new.any():
+            return
+        name = self._monitor.name
+        active = self._store.count(Series, monitor=name)
+        active -= self._store.count(Series, monitor=name, due=None)
+        room = max(self._monitor.settings.max_keys - active, 0)
+        if new.sum() > room:
+            codes, first = np.unique(self.batch.key[self.kept], return_index=True)
+            arrivals = codes[np.argsort(first)]
+            refused = arrivals[new[arrivals]][room:]
+            self.set_aside(Reason.TOO_MANY_KEYS, np.isin(self.batch.key, refused))
+
+    def duplicates(self) -> None:
+        """Events whose id was seen; the others' ids are remembered."""
+        ids, name = self.batch.event_id, self._monitor.name
+        if ids is None:
+            return
+        rows = np.flatnonzero(self.kept & (ids != 0))
+        distinct, first = np.unique(ids[rows], return_index=True)
+        seen = self._store.remember(name, distinct.tolist(), self.batch.time[rows[first]].tolist())
+        repeated = ids != 0
+        repeated[rows[first[~np.isin(distinct, seen)]]] = False
+        self.set_aside(Reason.DUPLICATE, repeated)
+
+    def counts(self) -> Counter[str]:
+        masks = {"used": self.kept, **{why.value: events for why, events in self.aside.items()}}
+        return Counter({name: int(np.count_nonzero(events)) for name, events in masks.items()})
+
+    def rejects(self, partition: str, rows: slice, most: int | None) -> Iterator[Reject]:
+        """Those of a partition's events that someone may want back, as they were read."""
+        batch = self.batch
+        for reason in (reason for reason in _LISTED if reason in self.aside):
+            for row in np.flatnonzero(self.aside[reason][rows])[:most] + rows.start:
+                time = np.datetime_as_string(batch.time[row].astype("M8[us]"), timezone="UTC")
+                event = {"time": str(time), "key": batch.keys[int(batch.key[row])]}
+                value = {} if batch.value is None else {"value": float(batch.value[row])}
+                payload = json.encode(event | value)
+                yield Reject(reason, partition, int(batch.offset[row]), payload=payload)
+
+
+def _groups(labels: NDArray[np.integer], rows: Times) -> Iterator[tuple[int, Times]]:
+    """The rows with each label, by rising label and in their own order."""
+    if len(rows):
+        rows = rows[np.argsort(labels[rows], kind="stable")]
+        for group in np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1):
+            yield int(labels[group[0]]), group

@@ -1,0 +1,132 @@
+"""Events as columns."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..time.units import Times
+
+SOLE_KEY = "all"
+"""The name of the one series of a monitor that has no key field."""
+KEY_SEPARATOR = "/"
+"""Joins the values of several key fields."""
+
+
+class Reason(StrEnum):
+    """Why an event was set aside."""
+
+    BAD_ENCODING = "bad_encoding"
+    MALFORMED = "malformed"
+    TOO_LARGE = "too_large"
+    TOMBSTONE = "tombstone"
+    UNKNOWN_SCHEMA = "unknown_schema"
+    NO_TIME = "no_time"
+    BAD_TIME = "bad_time"
+    NO_KEY = "no_key"
+    BAD_KEY = "bad_key"
+    NO_VALUE = "no_value"
+    BAD_VALUE = "bad_value"
+    STRAY_DATE = "stray_date"
+    FUTURE = "future"
+    LATE = "late"
+    TOO_MANY_KEYS = "too_many_keys"
+    FILTERED = "filtered"
+    OUTSIDE_HOURS = "outside_hours"
+    DUPLICATE = "duplicate"
+    ALREADY_COUNTED = "already_counted"
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Where one monitor finds its data in a row or message."""
+
+    time: tuple[str, ...] = ()
+    """One field, or a date and a clock time. Empty: the source finds it."""
+    key: tuple[str, ...] = ()
+    value: str | None = None
+    timezone: str = "UTC"
+    """The zone of stamps that carry none."""
+    event_id: str | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Keep only events whose every named field has one of these values, compared as text."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One monitor's readable events from one partition, in the partition's order."""
+
+    time: Times
+    key: NDArray[np.integer]
+    """Indices into `keys`, which may also hold names that no event uses."""
+    keys: Sequence[str]
+    offset: NDArray[np.int64]
+    """Where each event came from: a Kafka offset or a row number."""
+    value: NDArray[np.float64] | None = None
+    """Finite; None for a monitor that reads no value."""
+    event_id: NDArray[np.int64] | None = None
+    """A hash that is the same in every process; 0 for an event without an id."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.integer] | slice) -> "Batch":
+        return Batch(
+            self.time[rows],
+            self.key[rows],
+            self.keys,
+            self.offset[rows],
+            None if self.value is None else self.value[rows],
+            None if self.event_id is None else self.event_id[rows],
+        )
+
+
+def tidy_key(text: str) -> str:
+    """Without the differences that nobody can see, which would split one series in two."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ")
+    return text.strip()
+
+
+def concatenate(batches: Sequence[Batch]) -> Batch:
+    """The events of one or more batches in order, with only the keys that they use."""
+    codes: dict[str, int] = {}
+    keys = []
+    for batch in batches:
+        used = np.flatnonzero(np.bincount(batch.key))
+        renumbered = np.zeros(len(batch.keys), np.int64)
+        renumbered[used] = [codes.setdefault(batch.keys[i], len(codes)) for i in used.tolist()]
+        keys.append(renumbered.take(batch.key))
+
+    def column(parts: list[Any]) -> Any:
+        return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
+
+    names = ("time", "offset", "value", "event_id")
+    time, offset, value, event_id = (column([getattr(b, n) for b in batches]) for n in names)
+    return Batch(time, column(keys), list(codes), offset, value, event_id)
+
+
+@dataclass(frozen=True)
+class Reject:
+    """An event that was set aside, with what it takes to find it again."""
+
+    reason: Reason
+    partition: str
+    """`topic:3` for Kafka, or a file's name."""
+    offset: int
+    detail: str = ""
+    payload: bytes = b""
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """What one monitor makes of a run of rows or messages."""
+
+    batch: Batch
+    rejects: Sequence[Reject] = ()
+    skipped: Mapping[Reason, int] = field(default_factory=dict)
+    """Events that are counted but not listed in `rejects`, such as the filtered ones."""

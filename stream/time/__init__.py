@@ -1,0 +1,1 @@
+"""Event time and local time: periods, bins, calendars and watermarks."""

@@ -1,0 +1,76 @@
+"""Three replicas under every fault make what an undisturbed replay makes.
+
+DAYCURVE_FAULT_RUN=long gives the long form; DAYCURVE_FAULT_SEED changes the order of the faults.
+"""
+
+import os
+import time
+from collections import Counter
+
+import numpy as np
+import pytest
+from chaos import Chaos
+from cluster import command
+from msgspec import structs
+from payments import CHANNELS, Payments
+
+from daycurve.connectors.store import Database
+from daycurve.stream.alerts import Incident
+from daycurve.stream.records import DayResult, IssuedForecast, Window
+
+pytest_plugins = ["store_fixtures"]
+pytestmark = pytest.mark.kafka
+
+OTHER_FAULTS = ("pause", "join", "broker_restart", "database_restart")
+FORMS = {
+    "quick": (20, 60_000, Counter(("kill", "kill_in_transaction", *OTHER_FAULTS))),
+    "long": (60, 1_020_000, Counter(OTHER_FAULTS * 4, kill=25, kill_in_transaction=25)),
+}
+
+
+def test_faults_change_no_curve_forecast_or_incident(
+    new_cluster, mortal_broker, postgres, tmp_path
+):
+    days, count, faults = FORMS[os.environ.get("DAYCURVE_FAULT_RUN", "quick")]
+    payments = Payments.over(days + 0.25, count)
+    outages = {(CHANNELS[day % 6], day) for day in range(16, days, 2)}
+    for channel, day in outages:
+        payments = payments.without(channel, day + 0.4, day + 0.6)
+    cluster, began = new_cluster(mortal_broker), time.monotonic()
+    for _ in range(3):
+        cluster.start()
+    cluster.balanced()
+
+    chaos = Chaos(cluster, postgres, int(os.environ.get("DAYCURVE_FAULT_SEED", "0")))
+    chaos.run(faults, payments)
+    cluster.drain()
+    notices, seconds = cluster.deliver(), time.monotonic() - began
+
+    assert cluster.counts == {"used": len(payments)}
+    assert cluster.bins() == payments.bins()
+    with replayed(payments, tmp_path) as calm, calm.read() as store:
+        for kind in (Window, DayResult, IssuedForecast):
+            np.testing.assert_equal(rows(cluster.load(kind)), rows(store.load(kind)))
+        expected = store.load(Incident)
+    incidents = [incident for incident in cluster.load(Incident) if incident.key]
+    assert [structs.replace(incident, notified=False) for incident in incidents] == expected
+    assert len(incidents) >= len(outages)
+    fired = [number for state, number in notices if state == "firing"]
+    assert {incident.id for incident in incidents} <= set(fired)
+    print(
+        f"RESULT {len(payments):,} events in {seconds:.0f} s; faults: {dict(chaos.struck)}; "
+        f"{len(cluster.load(Window))} curves, {len(incidents)} incidents, "
+        f"{len(cluster.incidents) - len(incidents)} health incidents, "
+        f"{len(fired) - len(set(fired))} notices repeated"
+    )
+
+
+def replayed(payments, folder):
+    file = folder / "payments.jsonl"
+    file.write_text("".join(f"{message}\n" for _, message in payments.messages()))
+    assert command("replay", file, "--time=time", "--key=channel", "--state", folder / "calm") == 0
+    return Database(folder / "calm")
+
+
+def rows(records):
+    return [structs.asdict(record) for record in records]
