@@ -1,6 +1,6 @@
 """All that lasts. Each class is one table, whose primary key is its first fields.
 
-Curves and marks are the record. Models are derived from them, so a `Checkpoint` is only a cache.
+Curves and overrides are the record. Models are derived from them, so a `Checkpoint` is a cache.
 """
 
 from typing import Literal
@@ -93,7 +93,7 @@ class Series(Record, frozen=True):
     error: float | None = None
     """The last closed period's absolute forecast error, as a share of what was observed."""
     revision: int = 0
-    """Goes up with each mark, which outdates any models in memory."""
+    """Goes up with each override, which outdates any models in memory."""
     incident: str | None = None
     """The latest."""
     firing: bool = False
@@ -177,7 +177,7 @@ class Checkpoint(Record, frozen=True):
     key: str
     period: int
     recipe: str
-    """All that the models were built with; under another recipe they are built again."""
+    """The fingerprint of all that the models were built with; under another they are built again."""
     state: bytes
 
 

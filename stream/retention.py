@@ -49,7 +49,7 @@ class Retention:
             store.delete(Evidence, incident=over)
 
     def _trim_curves(self, store: Transaction, monitor: Monitor, before: int) -> None:
-        # The judge may be behind, and a snapshot a week older still needs the curves after it.
+        # Evaluation may be behind, and a checkpoint a week older needs the curves after it.
         judged = store.load(Series, monitor=monitor.name, due=Between(), order="period", limit=1)
         stop = min([monitor.schedule.period_at(before), *(series.period - 8 for series in judged)])
         for kind in (Window, IssuedForecast, DayResult, Override):

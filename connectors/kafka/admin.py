@@ -1,4 +1,4 @@
-"""One-off visits to the broker, for commands. None joins the group or commits anything."""
+"""One-off requests to the broker, for commands. None joins the group or commits anything."""
 
 import time
 from collections.abc import Iterator

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Cursor:
-    """Either reading, or parked until a newer survey shows that its position is in the log."""
+    """Either reading, or parked until newer metadata shows that its position is in the log."""
 
     partition: str
     position: Position | None
@@ -49,7 +49,7 @@ class Cursor:
             raise self._recreated("its topic has a new id")
 
     def locate(self, metadata: ClusterMetadata, origin: int) -> Position:
-        """Where to read on, by a survey for which the cursor `is_due`."""
+        """Where to read on, by metadata for which the cursor `is_due`."""
         start, end = metadata.starts[self.partition], metadata.ends[self.partition]
         offset = self.position.offset if self.position else min(max(origin, start), end)
         if offset > end:

@@ -63,11 +63,11 @@ def explain(error: ClientError, settings: KafkaSettings) -> str:
 
 
 class MetadataPoller:
-    """Takes a survey every second."""
+    """Fetches the metadata every second."""
 
     def __init__(self, settings: KafkaSettings, start_ms: int) -> None:
         self.origins: Mapping[str, int] = {}
-        """Where `start_ms` fell at the first survey. Partitions added since are read whole."""
+        """Where `start_ms` fell in the first metadata. Partitions added since are read whole."""
         self._settings = settings
         self._start_ms = start_ms
         self._library = library(settings)
@@ -78,7 +78,7 @@ class MetadataPoller:
         self._settled = threading.Event()
         self._wake = threading.Event()
         self._closed = False
-        self._thread = threading.Thread(target=self._run, name="kafka-survey", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="kafka-metadata", daemon=True)
         self._thread.start()
 
     def latest(self, timeout_seconds: float = 0) -> ClusterMetadata | None:

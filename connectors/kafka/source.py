@@ -139,7 +139,7 @@ class KafkaSource:
                 yield self._advance(cursor, position.offset, {})
 
     def _patience(self, timeout_seconds: float) -> float:
-        """Do not sit out a long poll while a cursor only waits for the survey."""
+        """Do not sit out a long poll while a cursor only waits for metadata."""
         waiting = any(not cursor.is_reading for cursor in self._cursors.values())
         return min(timeout_seconds, 0.1) if waiting else timeout_seconds
 

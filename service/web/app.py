@@ -56,7 +56,7 @@ def create_app(
 
 
 def _add_operations(app: FastAPI, metrics: Metrics, probes: Probes, share: float) -> None:
-    # Lanes of their own, so that they never queue behind the dashboard or each other.
+    # Throttles of their own, so that they never queue behind the dashboard or each other.
     scrapes, checks = Throttle(2, share), Throttle(2, share)
     plain = {"response_class": PlainTextResponse, "tags": ["operations"]}
 

@@ -13,7 +13,7 @@ STUCK_SECONDS = 120.0
 
 
 class Probes:
-    """Each gives what is wrong, or None. Without `vitals` there is no loop, only the store."""
+    """Each gives what is wrong, or None. Without `loop_health` there is only the store."""
 
     def __init__(
         self,

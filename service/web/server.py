@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 def serving(
     database: Store, settings: HttpSettings, clock: Clock, loop_health: LoopHealth | None = None
 ) -> Iterator[str]:
-    """Serve until the block ends, and yield the base URL. A consumer passes its `vitals`."""
+    """Serve until the block ends, and yield the base URL. A consumer has `loop_health`."""
     access, probes = Access.of(settings), Probes(database, loop_health)
 
     async def watch_loop() -> None:

@@ -1,4 +1,4 @@
-"""Bring a key's models back from the store: its snapshot, then the curves closed since."""
+"""Bring a key's models back from the store: its checkpoint, then the curves closed since."""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -104,7 +104,7 @@ class Feedback:
         return periods
 
     def _forget(self, series: Series, period: int, rebuild: PreparedRebuild | None) -> None:
-        """Replace a snapshot that knows of this period."""
+        """Replace a checkpoint that knows of this period."""
         self._store.delete(Checkpoint, **self._where(series.key), period=Between(period + 1))
         if rebuild is not None and rebuild.revision == series.revision:
             self._store.save(rebuild.checkpoints)

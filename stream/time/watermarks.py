@@ -25,10 +25,10 @@ def advance(progress: PartitionProgress, times: Times, now: int) -> tuple[Partit
     # A stamp that the wall clock bears out needs no other witness.
     believed = np.maximum(_rolling_median(stamps), np.where(times > now - HOUR, times, NEVER))
     before = NEVER if progress.watermark is None else progress.watermark
-    marks = np.maximum.accumulate(np.concatenate([[before], np.minimum(believed, now)]))
+    watermarks = np.maximum.accumulate(np.concatenate([[before], np.minimum(believed, now)]))
     recent = tuple(stamp for stamp in stamps[1 - _WITNESSES :].tolist() if stamp != NEVER)
-    watermark = None if marks[-1] == NEVER else int(marks[-1])
-    return replace(progress, recent=recent, watermark=watermark), marks[:-1]
+    watermark = None if watermarks[-1] == NEVER else int(watermarks[-1])
+    return replace(progress, recent=recent, watermark=watermark), watermarks[:-1]
 
 
 @dataclass
@@ -51,14 +51,18 @@ class IdleTimer:
         behind. And the others are followed as they stood `patience` ago: a backlog that has just
         reached them may be about to reach this partition too.
         """
-        marks = [] if progress.watermark is None else [progress.watermark]
+        watermarks = [] if progress.watermark is None else [progress.watermark]
         if now - self.began >= patience:
-            own, elapsed, self.counted = [*marks, *progress.recent[-1:]], now - self.counted, now
-            marks += [min(max(own) + elapsed, now)] if own else []
+            own, elapsed, self.counted = (
+                [*watermarks, *progress.recent[-1:]],
+                now - self.counted,
+                now,
+            )
+            watermarks += [min(max(own) + elapsed, now)] if own else []
         if self.ahead is None or now - self.noted >= patience:
-            marks += [] if self.ahead is None else [self.ahead]
+            watermarks += [] if self.ahead is None else [self.ahead]
             self.ahead, self.noted = others, now
-        return replace(progress, watermark=max(marks, default=None))
+        return replace(progress, watermark=max(watermarks, default=None))
 
 
 def gaps(partitions: Iterable[PartitionProgress], resolution: int) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""One courier, stepped by hand under a clock that the test moves."""
+"""One sender, stepped by hand under a clock that the test moves."""
 
 import time
 from datetime import datetime, timedelta

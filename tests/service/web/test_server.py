@@ -79,7 +79,7 @@ def test_serve_is_unready_without_its_store(serve, monkeypatch):
     assert site.get("/readyz").status_code == 503
 
 
-def test_readers_who_never_read_hold_no_transaction_and_no_place_in_the_lane(payments):
+def test_readers_who_never_read_hold_no_transaction_and_no_place_in_the_throttle(payments):
     database = payments.database
     app = create_app(database, HttpSettings(), time.time, None, Probes(database, None))
     scope = {"type": "http", "method": "GET", "path": "/api/v1/key/day", "headers": []}
@@ -99,7 +99,7 @@ def test_readers_who_never_read_hold_no_transaction_and_no_place_in_the_lane(pay
     assert asyncio.run(stall(6)) == ([200] * 6, 0)
 
 
-def test_a_lane_runs_few_at_once_and_turns_a_crowd_away():
+def test_a_throttle_runs_few_at_once_and_turns_a_crowd_away():
     started, released = [], Event()
 
     def work():
@@ -120,7 +120,7 @@ def test_a_lane_runs_few_at_once_and_turns_a_crowd_away():
     assert {one.status_code for one in results if isinstance(one, HTTPException)} == {503}
 
 
-def test_a_lane_is_free_in_a_burst_and_held_to_its_share_after_that():
+def test_a_throttle_is_free_in_a_burst_and_held_to_its_share_after_that():
     now = [0.0]
     throttle, pauses = Throttle(1, 0.2, lambda: now[0]), []
     for _ in range(1000):
