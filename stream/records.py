@@ -177,7 +177,7 @@ class Checkpoint(Record, frozen=True):
     key: str
     period: int
     recipe: str
-    """The fingerprint of all that the models were built with; under another they are built again."""
+    """A fingerprint of what the models were built with; under another they are built again."""
     state: bytes
 
 
