@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .attribution.frames import explain
     from .baseline import Baseline
     from .basis import bspline, fourier
     from .curves import Curve, CurveSpec, Day, Forecast
@@ -36,6 +37,7 @@ __all__ = [
     "SeasonalFAR",
     "Verdict",
     "bspline",
+    "explain",
     "forecast_days",
     "fourier",
     "fraiman_muniz",
@@ -43,6 +45,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "attribution.frames": ("explain",),
     "baseline": ("Baseline",),
     "basis": ("bspline", "fourier"),
     "curves": ("Curve", "CurveSpec", "Day", "Forecast"),
