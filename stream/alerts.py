@@ -27,6 +27,8 @@ class Incident(Struct, frozen=True, kw_only=True):
     start: datetime
     """When it fired."""
     end: datetime | None = None
+    ended_by: str | None = None
+    """Why it ended, such as `delayed` where late events filled it in."""
     summary: str
     """One plain sentence that starts with the key, which is untrusted text."""
     score: float | None = None

@@ -31,6 +31,8 @@ class PartitionState(Record, frozen=True):
     """When the source last told where the partition ends."""
     moved_at: float = 0.0
     """When the offset last moved, or had nothing to move to."""
+    blocked: str | None = None
+    """Why it cannot be read on, where the source knows."""
 
 
 class MonitorState(Record, frozen=True):
@@ -43,6 +45,12 @@ class MonitorState(Record, frozen=True):
     """Event time up to which the input is taken to be complete."""
     counts: dict[str, int] = {}
     """Events so far: `used`, and those set aside by reason."""
+    amendments: int = 0
+    """The number of the latest `Amendment`."""
+    delays: dict[int, tuple[int, ...]] = {}
+    """Live events in each class of delay, by the recent day since 1970 on which they came."""
+    removed: bool = False
+    """It has left the configuration, so the source is being read without it."""
 
 
 class PartitionProgress(Record, frozen=True):
@@ -67,6 +75,10 @@ class PartitionProgress(Record, frozen=True):
     """Spans whose events were gone before they were read."""
     losing: bool = False
     """The last loss ends with the next event."""
+    read_at: int | None = None
+    """The wall clock when it last brought events."""
+    replaced_keys: tuple[str, ...] | None = None
+    """For a file that replaced stored curves, the keys that it held."""
 
 
 class Series(Record, frozen=True):
@@ -97,6 +109,10 @@ class Series(Record, frozen=True):
     incident: str | None = None
     """The latest."""
     firing: bool = False
+    amendments: int = 0
+    """The number of the last `Amendment` that its models have followed."""
+    relearned_at: int | None = None
+    """The watermark at which they last did."""
 
 
 class Window(Record, frozen=True):
@@ -106,6 +122,37 @@ class Window(Record, frozen=True):
     key: str
     period: int
     cells: Array
+
+
+class Amendment(Record, frozen=True):
+    """A window gained events in bins that may have been judged already."""
+
+    monitor: str
+    key: str
+    period: int
+    number: int
+    """Counts the monitor's transactions that amended something."""
+
+
+class DelayCounts(Record, frozen=True):
+    """How late one window's delayed events came. A window without any has none."""
+
+    monitor: str
+    key: str
+    period: int
+    counts: Array
+    """(slots, classes) events, by when in the period they happened and how much later they came."""
+
+
+class DelayProfile(Record, frozen=True):
+    """How late a key's events usually come."""
+
+    monitor: str
+    key: str
+    outstanding: Array | None
+    """(parts, classes) the share of each part of a period that is still to come after each
+    delay. None once the key is on time again.
+    """
 
 
 class IssuedForecast(Record, frozen=True):
@@ -122,6 +169,10 @@ class IssuedForecast(Record, frozen=True):
     """This and the next two are the depth band, an `Envelope`."""
     band_lower: Array | None = None
     band_upper: Array | None = None
+
+
+class RevisedForecast(IssuedForecast, frozen=True):
+    """What the open period is judged by, if the models were rebuilt after it began."""
 
 
 class DayResult(Record, frozen=True):
@@ -168,6 +219,8 @@ class KeyStatus(Record, frozen=True):
     expected_so_far: float | None = None
     expected_total: float | None = None
     projected_total: float | None = None
+    unjudged: bool = False
+    """It should be judged by now and cannot be; the note says why."""
 
 
 class Checkpoint(Record, frozen=True):

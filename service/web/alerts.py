@@ -24,6 +24,8 @@ class Alert(View):
     """When it fired."""
     end: datetime | None
     """Null while it fires."""
+    ended_by: str | None
+    """Why it ended, such as `delayed` where late events filled it in."""
     summary: str
     score: float | None
     observed: float | None

@@ -46,7 +46,20 @@ def contents(state):
 def assert_same_rows(before, state):
     for table, rows in contents(state).items():
         assert before[table], f"the fixture has nothing in {table}"
-        assert [{name: row[name] for name in before[table][0]} for row in rows] == before[table]
+        assert len(rows) == len(before[table])
+        for then, now in zip(before[table], rows, strict=True):
+            assert_holds(then, now, table)
+
+
+def assert_holds(then, now, path):
+    """A row may have gained columns, and the JSON in a column may have gained fields."""
+    if isinstance(then, str) and then.startswith("{"):
+        then, now = json.loads(then), json.loads(now)
+    if isinstance(then, dict):
+        for name in then:
+            assert_holds(then[name], now[name], f"{path}.{name}")
+    else:
+        assert now == then, path
 
 
 def assert_same_exports(kind, state):

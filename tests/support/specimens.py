@@ -23,6 +23,7 @@ MONITOR_STATE = records.MonitorState(
     ),
     watermark=-1,
     counts={"used": 2**53 + 1},
+    delays={20_000: (5, 0, 1)},
 )
 INCIDENT = Incident(
     id="i",
@@ -46,6 +47,10 @@ RECORDS = [
     records.Series("m", _KEY, -25_000, "kafka", 839, NEVER, error=0.25, firing=True),
     records.Window("m", _KEY, 1, _CELLS),
     records.IssuedForecast("m", _KEY, 1, _CURVE, _CURVE, _CURVE, width=4, band_upper=_CURVE),
+    records.RevisedForecast("m", _KEY, 1, _CURVE, _CURVE, _CURVE),
+    records.Amendment("m", _KEY, 1, 2**40),
+    records.DelayCounts("m", _KEY, 1, np.eye(2)),
+    records.DelayProfile("m", _KEY, None),
     records.DayResult("m", _KEY, 1, np.full(24, np.nan), score=1e-300, alerted=True),
     records.KeyStatus("m", _KEY, 0, "Warming up.", total=-1e18),
     records.Checkpoint("m", _KEY, 1, "[]", np.random.default_rng(0).bytes(300_000)),

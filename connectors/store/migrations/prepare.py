@@ -7,7 +7,7 @@ import sqlalchemy as sql
 from ....stream.errors import NoStateError, StoreError
 from ..schema import METADATA
 
-FORMAT = 1
+FORMAT = 2
 """The latest file in versions/, whose revision is this number."""
 VERSION_TABLE = "daycurve_format"
 _MIGRATION_LOCK = 0x6461_7963_6D69_6772

@@ -1,0 +1,56 @@
+"""Adds to the first format, and changes nothing that it holds."""
+
+import sqlalchemy as sql
+from alembic import op
+from sqlalchemy import BigInteger, Boolean, LargeBinary, Text
+
+revision = "2"
+down_revision = "1"
+
+_OF_KEY = {"monitor": Text, "key": Text}
+_OF_PERIOD = _OF_KEY | {"period": BigInteger}
+
+
+def upgrade() -> None:
+    _late_events()
+    _add("incidents", "ended_by", Text)
+    _add("partitions", "blocked", Text)
+    _add("standings", "unjudged", Boolean, existing="FALSE")
+    _add("feeds", "removed", Boolean, existing="FALSE")
+
+
+def _late_events() -> None:
+    _add("feeds", "amendments", BigInteger, existing="0")
+    _add("feeds", "delays", Text, existing="'{}'")
+    _add("series", "amendments", BigInteger, existing="0")
+    _add("series", "relearned_at", BigInteger)
+    _add("progress", "read_at", BigInteger)
+    _add("progress", "replaced_keys", Text)
+    _create("amendments", key=_OF_PERIOD, required={"number": BigInteger})
+    _create("delay_counts", key=_OF_PERIOD, required={"counts": LargeBinary})
+    _create("delay_profiles", key=_OF_KEY, required={}, optional={"outstanding": LargeBinary})
+    _create(
+        "revised_outlooks",
+        key=_OF_PERIOD,
+        required=dict.fromkeys(("expected", "lower", "upper"), LargeBinary),
+        optional={"width": BigInteger}
+        | dict.fromkeys(("median", "band_lower", "band_upper"), LargeBinary),
+    )
+
+
+def _add(table: str, name: str, kind: type, existing: str | None = None) -> None:
+    """A column that may be null, or else has the SQL value `existing` in the rows that exist."""
+    default = None if existing is None else sql.text(existing)
+    op.add_column(table, sql.Column(name, kind, nullable=default is None, server_default=default))
+    if default is not None:
+        with op.batch_alter_table(table) as altered:
+            altered.alter_column(name, server_default=None)
+
+
+def _create(name: str, key: dict, required: dict, optional: dict | None = None) -> None:
+    op.create_table(
+        name,
+        *(sql.Column(*column, primary_key=True, autoincrement=False) for column in key.items()),
+        *(sql.Column(*column, nullable=False) for column in required.items()),
+        *(sql.Column(*column) for column in (optional or {}).items()),
+    )
