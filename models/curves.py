@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-Measure = Literal["count", "sum", "mean", "volatility"]
+Measure = Literal["count", "sum", "mean", "ratio", "volatility"]
 
 
 @dataclass(frozen=True)

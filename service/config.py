@@ -88,12 +88,13 @@ def load_config(file: Path | None = None, overrides: Mapping[str, Any] | None = 
 
 
 def _monitor(table: dict[str, Any], path: str) -> MonitorSettings:
-    if isinstance(where := table.get("where"), dict):
-        table["where"] = [f"{k}={_text(v)}" for k, one in where.items() for v in _listed(one)]
-    for name in table.keys() & {"time", "key", "holidays"}:
+    for name in ("where", "success"):
+        if isinstance(wanted := table.get(name), dict):
+            table[name] = [f"{k}={_text(v)}" for k, one in wanted.items() for v in _listed(one)]
+    for name in table.keys() & {"time", "key", "by", "holidays"}:
         table[name] = [p.strip() for entry in _listed(table[name]) for p in _text(entry).split(",")]
     table["holidays"] = [day for entry in table.get("holidays", ()) for day in _holidays(entry)]
-    for name in table.keys() & {"value", "event_id", "resolution"}:
+    for name in table.keys() & {"value", "of", "event_id", "resolution"}:
         table[name] = _text(table[name])
     settings = convert(table, MonitorSettings, path=path)
     Calendar(settings.holidays)

@@ -58,17 +58,22 @@ class Monitor:
     def spec(self) -> CurveSpec:
         own, session = self.settings, self.schedule.session
         width = {"day": 1, "week": 7, "month": 30.4375}[own.period] * session / own.bins
-        precounted = own.precounted
-        if precounted is None:
-            precounted = own.measure == "sum" and self.state.sample.is_precounted(self.resolution)
         return CurveSpec(
             bins=own.bins,
-            measure=own.measure,
+            measure="mean" if own.measure == "ratio" else own.measure,
             season=7 if own.period == "day" else 1,
             bin_seconds=width / SECOND,
             grain=max(min(self.step, session) / width, 1.0),
-            precounted=precounted,
+            precounted=own.measure == "sum" and self._rows_are_totals,
         )
+
+    @cached_property
+    def _rows_are_totals(self) -> bool:
+        own = self.settings
+        if own.precounted is not None:
+            return own.precounted
+        may_be = own.measure == "sum" or own.of is not None
+        return may_be and self.state.sample.is_precounted(self.resolution)
 
     @cached_property
     def aggregate(self) -> Aggregate:
@@ -165,7 +170,7 @@ class Monitor:
     @property
     def _lead(self) -> int:
         """A pre-counted row tells of its whole span at once."""
-        return self.step if self.spec.precounted else 0
+        return self.step if self._rows_are_totals else 0
 
     def local(self, instant: int) -> datetime:
         return to_datetime(instant, self.settings.timezone)

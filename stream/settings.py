@@ -41,6 +41,8 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     key: Annotated[Names, _about("One series per value; without it, one named 'all'.")] = ()
     measure: Annotated[Measure, _about("What each bin holds.")] = "count"
     value: Annotated[str | None, _about("The amount to sum or average, or the price.")] = None
+    success: Annotated[Names, _about("For a ratio: FIELD=VALUE is a success; repeatable.")] = ()
+    of: Annotated[str | None, _about("For a ratio of totals: what --value is a part of.")] = None
     where: Annotated[Names, _about("Keep only events with FIELD=VALUE; repeatable.")] = ()
     event_id: Annotated[str | None, _about("Count events with the same id once.")] = None
     dedup_window: Annotated[str, _about("How long an event id is remembered.")] = "1d"
@@ -90,10 +92,16 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         self._check_durations()
 
     def fields(self) -> Fields:
-        where: dict[str, Names] = {}
-        for name, _, value in (condition.partition("=") for condition in self.where):
-            where[name.strip()] = (*where.get(name.strip(), ()), value.strip().strip("\"'"))
-        return Fields(self.time, self.key, self.value, self.timezone, self.event_id, where)
+        return Fields(
+            self.time,
+            self.key,
+            self.value,
+            self.timezone,
+            self.event_id,
+            _conditions(self.where),
+            success=_conditions(self.success),
+            of=self.of,
+        )
 
     def for_key(self, key: str) -> "MonitorSettings":
         """These settings under the first rule that matches the key."""
@@ -110,15 +118,26 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     def _check_fields(self) -> None:
         if len(self.time) > 2:
             raise ValueError("time takes one column, or a date and a clock time")
-        if self.measure != "count" and self.value is None:
+        self._check_ratio()
+        if self.measure not in ("count", "ratio") and self.value is None:
             raise ValueError(f"measure {self.measure} needs a value: name its column with --value")
         if self.measure == "count" and self.value is not None:
             raise ValueError("measure count reads no value: add --measure sum, mean or volatility")
-        if self.precounted and self.measure != "sum":
+        if self.precounted and self.measure != "sum" and self.of is None:
             raise ValueError("precounted rows are added up: use --measure sum --value COLUMN")
-        for condition in self.where:
-            if "=" not in condition:
-                raise ValueError(f"where takes FIELD=VALUE, not {condition!r}")
+        for name in ("where", "success"):
+            for condition in getattr(self, name):
+                if "=" not in condition:
+                    raise ValueError(f"{name} takes FIELD=VALUE, not {condition!r}")
+
+    def _check_ratio(self) -> None:
+        totals = [name for name in (self.value, self.of) if name is not None]
+        if self.measure != "ratio" and (self.success or self.of is not None):
+            raise ValueError("success and of describe a ratio: add --measure ratio")
+        if self.measure == "ratio" and len(totals) != (0 if self.success else 2):
+            raise ValueError(
+                "measure ratio needs either --success FIELD=VALUE, or --value and --of for totals"
+            )
 
     def _check_durations(self) -> None:
         for name in _DURATIONS:
@@ -133,6 +152,13 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 _BAND_FIELDS = ("false_alarm_rate", "band", "depth", "direction", "min_effect")
+
+
+def _conditions(texts: Names) -> dict[str, Names]:
+    wanted: dict[str, Names] = {}
+    for name, _, value in (condition.partition("=") for condition in texts):
+        wanted[name.strip()] = (*wanted.get(name.strip(), ()), value.strip().strip("\"'"))
+    return wanted
 
 
 def _check_zone(name: str) -> None:

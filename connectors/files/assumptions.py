@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from .file_set import some_of
+from .keys import labels
 from .scans import Scan
 
 
@@ -31,5 +32,9 @@ def _lines(scan: Scan) -> Iterator[str]:
             yield f"Numbers: {reader.fields.value!r} has {reader.decimal.note}"
         if scan.parts[monitor].newest_first:
             yield "Order: newest row first"
+        if reader.fields.success and not reader.has_successes:
+            name = next(iter(reader.fields.success))
+            seen = ", ".join(map(repr, labels(scan.table.sample.columns[name])[0][:5]))
+            yield f"Success: no row matches --success, which compares exact text; {name!r} has {seen}"
         if reader.has_totals:
             yield "Totals: a row of totals is left out"

@@ -52,11 +52,6 @@ def is_time_name(name: str) -> bool:
     )
 
 
-def named_columns(fields: Fields) -> list[str]:
-    optional = [name for name in (fields.value, fields.event_id) if name]
-    return [*fields.time, *fields.key, *optional, *fields.where]
-
-
 def resolve(fields: Fields, table: Table, time_format: str | None) -> Fields:
     """The same fields, under the table's own names."""
     found = replace(
@@ -66,10 +61,13 @@ def resolve(fields: Fields, table: Table, time_format: str | None) -> Fields:
         value=fields.value and _column(fields.value, table, "--value"),
         event_id=fields.event_id and _column(fields.event_id, table, "--event-id"),
         where={_column(name, table, "--where"): kept for name, kept in fields.where.items()},
+        success={_column(name, table, "--success"): good for name, good in fields.success.items()},
+        of=fields.of and _column(fields.of, table, "--of"),
+        by=tuple(_column(name, table, "--by") for name in fields.by),
     )
     if found.time:
         return found
-    return replace(found, time=_find_time(table, named_columns(found), time_format))
+    return replace(found, time=_find_time(table, found.named(), time_format))
 
 
 def _column(name: str, table: Table, flag: str) -> str:

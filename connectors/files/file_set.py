@@ -26,8 +26,7 @@ _REVISED = 0.9
 class FileSet:
     def __init__(self, fields: Mapping[str, Fields], settings: FileSettings, scratch: Path) -> None:
         self._fields, self._settings, self._scratch = fields, settings, scratch
-        values = any(each.value for each in fields.values())
-        self.store = Spool(scratch, values=values, ids=any(f.event_id for f in fields.values()))
+        self.store = Spool(scratch, fields.values())
         self.keys = KeyTable(settings.max_key_length)
         self.scans: list[Scan] = []
         self.notes: list[str] = []
@@ -149,8 +148,7 @@ class FileSet:
         }
         if not common:
             return {}
-        values = bool(self._fields[monitor].value)
-        with closing(Spool(self._scratch, values=values, ids=True)) as store:
+        with closing(Spool(self._scratch, [self._fields[monitor]], ids=True)) as store:
             parts = self.parts(monitor)
             for number in {number for pair in common for number in pair}:
                 parts[number] = self.scans[number].whole_rows(monitor, store)

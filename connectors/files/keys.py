@@ -1,4 +1,4 @@
-"""Number the keys of all monitors, so that an event holds only a small integer."""
+"""Number the keys and dimensions of all monitors, so that an event holds only integers."""
 
 import re
 from collections.abc import Sequence
@@ -7,14 +7,17 @@ from hashlib import blake2b
 import numpy as np
 from numpy.typing import NDArray
 
+from ...models.attribution.breakdown import OTHER
 from ...stream.errors import InputError
-from ...stream.ingest.events import KEY_SEPARATOR, SOLE_KEY, tidy_key
-from ..parsing.arrays import Column, distinct
+from ...stream.ingest.events import KEY_SEPARATOR, SOLE_KEY, Labels, tidy_key, tidy_label
+from ..messages.columns import hash_ids
+from ..parsing.arrays import Column, distinct, from_numpy, to_numpy
 from .tables import NOT_A_SCALAR
 from .text import UNDECODABLE
 
 MAX_KEYS = 1_000_000
 EMPTY, INVALID, GARBLED = -1, -2, -3
+_MANY_LABELS, _RECURRING = 100_000, 5
 _FORMULA = re.compile(r'="([^"]*)"')
 
 
@@ -25,6 +28,7 @@ class KeyTable:
         self.hash = np.empty(0, np.uint64)
         self._monitors: dict[str, dict[str, int]] = {}
         self._max_length = max_length
+        self.labels = LabelTable()
 
     def codes(self, monitor: str, columns: Sequence[Column], rows: int) -> NDArray[np.int32]:
         """Each row's key, or a negative code for what is wrong with it."""
@@ -56,6 +60,29 @@ class KeyTable:
         known[name] = len(self.names)
         self.names.append(name)
         return known[name]
+
+
+class LabelTable:
+    """The texts of all dimensions by their hashes, which are all that an event holds."""
+
+    def __init__(self) -> None:
+        self._texts: dict[int, str] = {}
+
+    def hashes(self, column: Column) -> NDArray[np.int64]:
+        texts, at = labels(column)
+        texts = list(map(tidy_label, texts))
+        hashes = hash_ids(texts)
+        # Once there are many, only a value that recurs within one block of rows is worth its text.
+        least = 1 if len(self._texts) < _MANY_LABELS else _RECURRING
+        if len(self._texts) < MAX_KEYS:
+            kept = np.flatnonzero(np.bincount(at) >= least).tolist()
+            self._texts.update(zip(hashes[kept].tolist(), (texts[i] for i in kept), strict=True))
+        return hashes.take(at)
+
+    def labels(self, hashes: NDArray[np.int64]) -> Labels:
+        encoded = from_numpy(hashes).dictionary_encode()
+        texts = [self._texts.get(each, OTHER) for each in encoded.dictionary.to_pylist()]
+        return Labels(to_numpy(encoded.indices, np.int32), texts)
 
 
 def labels(column: Column) -> tuple[list[str], NDArray[np.int32]]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from ...stream.ingest.events import Fields, Reason, Reject
 from ..messages.columns import hash_ids
 from ..parsing.arrays import Column, as_text, from_numpy, matches
 from ..parsing.numbers import parse_numbers
-from .columns import named_columns, resolve
+from .columns import resolve
 from .format_votes import DECIMAL, FormatVote
 from .keys import EMPTY, GARBLED, INVALID, labels
 from .parts import Part, mix
@@ -43,7 +43,7 @@ _REMEDIES = {
 class Reader:
     def __init__(self, table: Table, fields: Fields, settings: FileSettings) -> None:
         self.fields = resolve(fields, table, settings.time_format)
-        self.columns = list(dict.fromkeys(named_columns(self.fields)))
+        self.columns = list(dict.fromkeys(self.fields.named()))
         self.times = TimeReader(table, self.fields, settings)
         self._settings, self._file = settings, table.name
         # Where commas do not separate fields, 1.234 may well be a thousand and more.
@@ -51,7 +51,7 @@ class Reader:
         self.decimal = FormatVote(
             DECIMAL, table.name, self.fields.value or "", settings.decimal, trust_usual=usual
         )
-        self.has_totals = False
+        self.has_totals = self.has_successes = False
 
     def read(self, rows: Rows, part: Part, dtype: np.dtype, ids: Sequence[str] = ()) -> Events:
         """The good rows. The columns `ids`, if any, stand in for the event id."""
@@ -66,13 +66,22 @@ class Reader:
         events["time"], events["key"], events["line"] = stamps.time, keys, rows.line
         key_faults = {Reason.NO_KEY: EMPTY, Reason.BAD_KEY: INVALID, Reason.BAD_ENCODING: GARBLED}
         faults = [(reason, keys == code, self.fields.key) for reason, code in key_faults.items()]
-        if name := self.fields.value:
-            value, missing = self._values(rows, name)
-            events["value"] = value + 0.0  # No negative zero, which would hash apart.
-            faults += [
-                (Reason.NO_VALUE, missing, (name,)),
-                (Reason.BAD_VALUE, ~np.isfinite(value), (name,)),
-            ]
+        for place, name in (("value", self.fields.value), ("trials", self.fields.of)):
+            if name:
+                value, missing = self._values(rows, name)
+                events[place] = value + 0.0  # No negative zero, which would hash apart.
+                faults += [
+                    (Reason.NO_VALUE, missing, (name,)),
+                    (Reason.BAD_VALUE, ~np.isfinite(value), (name,)),
+                ]
+        if self.fields.value and self.fields.of:
+            share = (events["value"] >= 0) & (events["value"] <= events["trials"])
+            faults.append((Reason.BAD_VALUE, ~share, (self.fields.value, self.fields.of)))
+        if self.fields.success:
+            events["value"] = succeeded = _matching(rows, self.fields.success)
+            self.has_successes |= bool(succeeded.any())
+        for at, name in enumerate(self.fields.by):
+            events[f"by{at}"] = part.keys.labels.hashes(rows.columns[name])
         if ids:
             events["id"] = _row_hashes([rows.columns[name] for name in ids])
         elif self.fields.event_id:
@@ -94,10 +103,7 @@ class Reader:
             raise unreadable(part)
 
     def _wanted(self, rows: Rows, part: Part) -> Rows:
-        keep = np.ones(len(rows), bool)
-        for name, allowed in self.fields.where.items():
-            texts, at = labels(rows.columns[name])
-            keep &= np.array([text in allowed for text in texts], bool)[at]
+        keep = _matching(rows, self.fields.where)
         if keep.all():
             return rows
         part.reject(Reason.FILTERED, int((~keep).sum()))
@@ -161,6 +167,14 @@ def unreadable(part: Part) -> InputError:
         f"{part.file}: {read} of {total:,} rows can be read. "
         f"On line {first.offset}, {first.detail}{shown} ({reason}). {_REMEDIES[reason]}"
     )
+
+
+def _matching(rows: Rows, conditions: Mapping[str, tuple[str, ...]]) -> Mask:
+    met = np.ones(len(rows), bool)
+    for name, allowed in conditions.items():
+        texts, at = labels(rows.columns[name])
+        met &= np.array([text in allowed for text in texts], bool)[at]
+    return met
 
 
 def _only(rows: Rows, keep: Mask) -> Rows:

@@ -15,7 +15,6 @@ from ...stream.source import Assignment, Chunk, Poll, Position
 from ...stream.time.units import DAY
 from ..parsing.arrays import as_text
 from .assumptions import describe
-from .columns import named_columns
 from .file_set import FileSet, some_of
 from .formats import open_table
 from .inputs import find_inputs
@@ -119,7 +118,7 @@ class FileSource:
         inputs, passed = find_inputs(paths, self._settings.max_unpacked_bytes, scratch)
         if passed:
             self._file_set.notes.append(f"Not read, for their names: {some_of(passed)}")
-        wanted = {name for each in self.fields.values() for name in named_columns(each)}
+        wanted = {name for each in self.fields.values() for name in each.named()}
         ends = list(accumulate(source.size for source in inputs))
         report = on_progress or (lambda done, total: None)
         for source, end in zip(inputs, ends, strict=True):
@@ -157,8 +156,10 @@ class FileSource:
             events["key"].astype(np.intp),
             keys.names,
             events["line"],
-            events["value"].copy() if fields.value else None,
+            events["value"].copy() if fields.has_value else None,
             events["id"].copy() if fields.event_id else None,
+            events["trials"].copy() if fields.of else None,
+            tuple(keys.labels.labels(events[f"by{at}"]) for at in range(len(fields.by))),
         )
 
     def _set_aside(self, monitor: str) -> tuple[list[Reject], dict[Reason, int]]:

@@ -1,7 +1,7 @@
 """An external sort by time: sorted runs in a temporary file, merged a window at a time."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.errors import InputError
+from ...stream.ingest.events import Fields
 from ...stream.time.units import Times
 
 Events = NDArray[Any]
-"""Records with the fields `time`, `key` and `line`, and `value` and `id` where they are read."""
+"""Records with the fields `time`, `key` and `line`, then `value`, `trials`, `id` and a hash of
+each dimension (`by0`, `by1`, ...) where they are read."""
 
 RUN_EVENTS = 400_000
 WINDOW_EVENTS = 250_000
@@ -23,9 +25,14 @@ _IN_MEMORY_BYTES = 16 * 2**20
 
 
 class Spool:
-    def __init__(self, scratch: Path, *, values: bool, ids: bool) -> None:
+    def __init__(self, scratch: Path, monitors: Collection[Fields], *, ids: bool = False) -> None:
+        """With room for all that any of the monitors reads."""
         fields = [("time", "i8"), ("line", "i8"), ("key", "i4")]
-        self.dtype = np.dtype(fields + [("value", "f8")] * values + [("id", "i8")] * ids)
+        fields += [("value", "f8")] * any(each.has_value for each in monitors)
+        fields += [("id", "i8")] * (ids or any(each.event_id for each in monitors))
+        fields += [("trials", "f8")] * any(each.of for each in monitors)
+        fields += [(f"by{at}", "i8") for at in range(max(len(each.by) for each in monitors))]
+        self.dtype = np.dtype(fields)
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(scratch))  # noqa: SIM115
         self._scratch, self._size = scratch, 0
 

@@ -82,8 +82,7 @@ class Decoder:
 
 
 def paths_of(fields: Fields) -> set[str]:
-    named = (*fields.time, *fields.key, fields.value, fields.event_id, *fields.where)
-    return {path for path in named if path is not None}
+    return set(fields.named())
 
 
 def _with_time(monitors: dict[str, Fields], path: str) -> dict[str, Fields]:

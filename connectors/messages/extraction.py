@@ -15,9 +15,11 @@ from ...stream.ingest.events import (
     Batch,
     Extraction,
     Fields,
+    Labels,
     Reason,
     Reject,
     tidy_key,
+    tidy_label,
 )
 from ...stream.time.units import Times
 from ..parsing.stamps import UNREADABLE
@@ -92,14 +94,15 @@ class _RowFilter:
             self._filter(path, wanted)
         self._drop(time == UNREADABLE, self._about(fields.time, Reason.NO_TIME, Reason.BAD_TIME))
         names = self._drop_bad_keys(fields.key, names, key)
-        value = event_id = None
-        if fields.value is not None:
-            value = read_numbers(self._table.columns[fields.value])
-            complain = self._about((fields.value,), Reason.NO_VALUE, Reason.BAD_VALUE)
-            self._drop(~np.isfinite(value), complain)
+        value, trials = self._numbers(fields.value), self._numbers(fields.of)
+        if fields.success:
+            matches = [self._matches(path, wanted) for path, wanted in fields.success.items()]
+            value = np.logical_and.reduce(matches).astype(np.float64)
+        event_id = None
         if fields.event_id is not None:
             event_id = hash_ids(self._table.columns[fields.event_id])
-        batch = Batch(time, key, names, self._records.offsets, value, event_id)
+        dimensions = tuple(map(self._labels, fields.by))
+        batch = Batch(time, key, names, self._records.offsets, value, event_id, trials, dimensions)
         rejects = [self._reject(row) for row in sorted(self._complaints)]
         return Extraction(
             batch if self._kept.all() else batch.take(self._kept), rejects, self._skipped
@@ -113,9 +116,23 @@ class _RowFilter:
             else:
                 self._complaints[row] = (fault.reason, fault.detail)
 
-    def _filter(self, path: str, wanted: tuple[str, ...]) -> None:
+    def _numbers(self, path: str | None) -> NDArray[np.float64] | None:
+        if path is None:
+            return None
+        numbers = read_numbers(self._table.columns[path])
+        self._drop(~np.isfinite(numbers), self._about((path,), Reason.NO_VALUE, Reason.BAD_VALUE))
+        return numbers
+
+    def _labels(self, path: str) -> Labels:
         texts, codes = factorize(self._table.columns[path])
-        unwanted = np.array([tidy_key(text) not in wanted for text in texts], np.bool_)[codes]
+        return Labels(codes, list(map(tidy_label, texts)))
+
+    def _matches(self, path: str, wanted: tuple[str, ...]) -> Mask:
+        texts, codes = factorize(self._table.columns[path])
+        return np.array([tidy_key(text) in wanted for text in texts], np.bool_)[codes]
+
+    def _filter(self, path: str, wanted: tuple[str, ...]) -> None:
+        unwanted = ~self._matches(path, wanted)
         if count := int(np.count_nonzero(unwanted & self._kept)):
             self._skipped[Reason.FILTERED] += count
             self._kept &= ~unwanted

@@ -18,7 +18,6 @@ import pyarrow as pa
 from ...stream.errors import InputError
 from ...stream.ingest.events import KEY_SEPARATOR, Fields
 from ...stream.time.units import DAY, Times
-from ..files.columns import named_columns
 from ..files.formats import open_table
 from ..files.inputs import find_inputs
 from ..files.keys import KeyTable
@@ -66,11 +65,12 @@ class FileMessages:
     def _respell(self, rows: Rows, given: Fields, reader: Reader) -> Times:
         """Put one monitor's fields under the names that it was given, and return its times."""
         found = reader.fields
-        names = named_columns(given)
-        for name, own in zip(reversed(names), reversed(named_columns(found)), strict=False):
+        names = given.named()
+        for name, own in zip(reversed(names), reversed(found.named()), strict=False):
             self._columns.setdefault(name, rows.columns[own])
-        if given.value and found.value:
-            self._columns[given.value] = self._amounts(rows.columns[found.value], reader)
+        for name, own in ((given.value, found.value), (given.of, found.of)):
+            if name and own:
+                self._columns[name] = self._amounts(rows.columns[own], reader)
         time = reader.times.read(rows).time
         names = given.time or (found.time if len(found.time) == 1 else ("time",))
         written = as_text(rows.columns[found.time[0]])
@@ -99,7 +99,7 @@ def _open(path: str, fields: Mapping[str, Fields], settings: FileSettings, scrat
     inputs, _ = find_inputs([path], settings.max_unpacked_bytes, scratch)
     if len(inputs) > 1:
         raise InputError(f"{path} holds {len(inputs)} files; publish one at a time, oldest first")
-    wanted = {name for each in fields.values() for name in named_columns(each)}
+    wanted = {name for each in fields.values() for name in each.named()}
     table = open_table(inputs[0], settings, wanted)
     if not len(table.sample):
         raise InputError(f"There are no rows of data in {table.name}.")
@@ -110,7 +110,7 @@ def _settled_readers(
     table: Table, fields: Mapping[str, Fields], settings: FileSettings, scratch: Path
 ) -> dict[str, Reader]:
     """After a first reading, which finds the order of day and month and the decimal mark."""
-    with closing(Spool(scratch, values=True, ids=True)) as spool:
+    with closing(Spool(scratch, fields.values(), ids=True)) as spool:
         scan = Scan(table, fields, settings, spool, KeyTable(settings.max_key_length))
         scan.settle(defaultdict(set))
     return scan.readers

@@ -9,7 +9,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ...connectors.files.columns import named_columns
 from ...connectors.files.source import FileSource
 from ...connectors.parsing.numbers import parse_numbers
 from ...stream.ingest.events import Extraction, Fields, Reason, Reject
@@ -106,7 +105,7 @@ def _monitor(settings: MonitorSettings, found: Fields) -> Iterator[str]:
 
 
 def _suggestions(sample: Mapping[str, list[str]], found: Fields) -> Iterator[str]:
-    free = {name: texts for name, texts in sample.items() if name not in named_columns(found)}
+    free = {name: texts for name, texts in sample.items() if name not in found.named()}
     numeric = [name for name, texts in free.items() if _are_numbers(texts)]
     repeating = [name for name, texts in free.items() if 4 * len(set(texts)) <= len(texts)]
     repeating = sorted((name for name in repeating if any(free[name])), key=numeric.__contains__)

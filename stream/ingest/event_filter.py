@@ -89,6 +89,9 @@ class EventFilter:
         if (value := self.batch.value) is not None:
             lowest = 0 if self._monitor.settings.measure == "volatility" else -_LARGEST
             self.set_aside(Reason.BAD_VALUE, ~((value > lowest) & (value < _LARGEST)))
+            if (trials := self.batch.trials) is not None:
+                share = (value >= 0) & (value <= trials) & (trials < _LARGEST)
+                self.set_aside(Reason.BAD_VALUE, ~share)
 
     def too_many_keys(self) -> None:
         """New keys get in by order of arrival while there is room; established ones always do."""
@@ -130,6 +133,7 @@ class EventFilter:
                 time = np.datetime_as_string(batch.time[row].astype("M8[us]"), timezone="UTC")
                 event = {"time": str(time), "key": batch.keys[int(batch.key[row])]}
                 value = {} if batch.value is None else {"value": float(batch.value[row])}
+                value |= {} if batch.trials is None else {"of": float(batch.trials[row])}
                 payload = json.encode(event | value)
                 yield Reject(reason, partition, int(batch.offset[row]), payload=payload)
 

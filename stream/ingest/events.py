@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..text import escaped
 from ..time.units import Times
 
 SOLE_KEY = "all"
 """The name of the one series of a monitor that has no key field."""
 KEY_SEPARATOR = "/"
 """Joins the values of several key fields."""
+_LONGEST_LABEL = 80
 
 
 class Reason(StrEnum):
@@ -54,6 +56,29 @@ class Fields:
     event_id: str | None = None
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Keep only events whose every named field has one of these values, compared as text."""
+    success: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a ratio: an event's value is 1 if it matches this as it would `where`, and 0 if not."""
+    of: str | None = None
+    """For a ratio of totals: the trials, of which `value` succeeded."""
+    by: tuple[str, ...] = ()
+
+    @property
+    def has_value(self) -> bool:
+        return self.value is not None or bool(self.success)
+
+    def named(self) -> list[str]:
+        """Every field that is read, the time first."""
+        single = [name for name in (self.value, self.of, self.event_id) if name]
+        return [*self.time, *self.key, *single, *self.where, *self.success, *self.by]
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """One dimension's text for each event."""
+
+    codes: NDArray[np.integer]
+    """Indices into `texts`, which may hold a text twice, or one that no event uses."""
+    texts: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +95,10 @@ class Batch:
     """Finite; None for a monitor that reads no value."""
     event_id: NDArray[np.int64] | None = None
     """A hash that is the same in every process; 0 for an event without an id."""
+    trials: NDArray[np.float64] | None = None
+    """For a ratio of totals; otherwise each event is one trial."""
+    dimensions: tuple[Labels, ...] = ()
+    """In the order of `Fields.by`."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -82,6 +111,8 @@ class Batch:
             self.offset[rows],
             None if self.value is None else self.value[rows],
             None if self.event_id is None else self.event_id[rows],
+            None if self.trials is None else self.trials[rows],
+            tuple(Labels(each.codes[rows], each.texts) for each in self.dimensions),
         )
 
 
@@ -92,22 +123,38 @@ def tidy_key(text: str) -> str:
     return text.strip()
 
 
+def tidy_label(text: str) -> str:
+    """A dimension's value never costs an event: it is made printable, and cut to length."""
+    text = tidy_key(text)[: _LONGEST_LABEL + 1]
+    text = text if text.isprintable() else escaped(text)
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
 def concatenate(batches: Sequence[Batch]) -> Batch:
-    """The events of one or more batches in order, with only the keys that they use."""
-    codes: dict[str, int] = {}
-    keys = []
-    for batch in batches:
-        used = np.flatnonzero(np.bincount(batch.key))
-        renumbered = np.zeros(len(batch.keys), np.int64)
-        renumbered[used] = [codes.setdefault(batch.keys[i], len(codes)) for i in used.tolist()]
-        keys.append(renumbered.take(batch.key))
+    """The events of one or more batches in order, with only the keys and labels that they use."""
+    names = ("time", "offset", "value", "event_id", "trials")
+    time, offset, value, event_id, trials = (
+        _column([getattr(b, name) for b in batches]) for name in names
+    )
+    keys = _merged([Labels(batch.key, batch.keys) for batch in batches])
+    dimensions = zip(*(batch.dimensions for batch in batches), strict=True)
+    labels = tuple(map(_merged, dimensions))
+    return Batch(time, keys.codes, keys.texts, offset, value, event_id, trials, labels)
 
-    def column(parts: list[Any]) -> Any:
-        return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
 
-    names = ("time", "offset", "value", "event_id")
-    time, offset, value, event_id = (column([getattr(b, n) for b in batches]) for n in names)
-    return Batch(time, column(keys), list(codes), offset, value, event_id)
+def _merged(parts: Sequence[Labels]) -> Labels:
+    known: dict[str, int] = {}
+    codes = []
+    for part in parts:
+        used = np.flatnonzero(np.bincount(part.codes))
+        renumbered = np.zeros(len(part.texts), np.int64)
+        renumbered[used] = [known.setdefault(part.texts[i], len(known)) for i in used.tolist()]
+        codes.append(renumbered.take(part.codes))
+    return Labels(_column(codes), list(known))
+
+
+def _column(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class Located:
     stop: Times
     time: Times
     value: Array | None
+    trials: Array | None = None
 
 
 class Aggregate(Protocol):
@@ -60,16 +61,20 @@ def tally(
         rows = (
             slice(None) if whole else np.flatnonzero((window >= low) & (window < low + len(some)))
         )
-        value = None if batch.value is None else batch.value[rows]
+        value, trials = (None if c is None else c[rows] for c in (batch.value, batch.trials))
         own = window if whole else window[rows] - low
-        events = Located(own, places.start[rows], places.stop[rows], batch.time[rows], value)
+        start, stop = places.start[rows], places.stop[rows]
+        events = Located(own, start, stop, batch.time[rows], value, trials)
         periods = some // keys + first
         names = zip([batch.keys[int(code)] for code in some % keys], periods.tolist(), strict=True)
         yield dict(zip(names, aggregate.tally(events, periods), strict=True))
 
 
 class Totals:
-    """Cells are (1, bins) events for `count`, and (2, bins) events and sums otherwise."""
+    """Cells are (1, bins) events for `count`, and (2, bins) events and sums otherwise.
+
+    For a ratio, those are the trials and the successes.
+    """
 
     def __init__(self, schedule: Schedule, measure: Measure) -> None:
         self._schedule, self._measure = schedule, measure
@@ -82,7 +87,7 @@ class Totals:
             length = lengths[0] if lengths.min() == lengths.max() else lengths[events.window]
             # Bin by bin, not window by window: events of one moment then land side by side.
             cell = events.start * bins // length * len(periods) + events.window
-            weights = [None] if events.value is None else [None, events.value]
+            weights = [None] if events.value is None else [events.trials, events.value]
             sums = [np.bincount(cell, each, size).reshape(bins, -1).T for each in weights]
         else:
             sums = [row.reshape(-1, bins) for row in _spread(events, lengths, bins)]
@@ -95,9 +100,11 @@ class Totals:
         if cells is None:
             cells = np.zeros((1, self._schedule.bins))
         events, sums = cells[0], cells[-1]
-        if self._measure != "mean":
+        if self._measure in ("count", "sum"):
             return sums, events
-        return np.divide(sums, events, out=np.full(len(sums), np.nan), where=events > 0), events
+        levels = np.divide(sums, events, out=np.full(len(sums), np.nan), where=events > 0)
+        # Trials and successes that were spread are rounded apart.
+        return levels.clip(0, 1) if self._measure == "ratio" else levels, events
 
     def holds(self, cells: Array, period: int, start: Times) -> NDArray[np.bool_]:
         return cells[0, start * self._schedule.bins // self._schedule.length(period)] > 0
@@ -189,7 +196,7 @@ def _spread(events: Located, lengths: Times, bins: int) -> list[Array]:
     _, first, stamp = np.unique(
         events.window * lengths.max() + events.start, return_index=True, return_inverse=True
     )
-    amounts = [np.bincount(stamp).astype(np.float64)]
+    amounts = [np.bincount(stamp, events.trials).astype(np.float64)]
     if events.value is not None:
         amounts.append(np.bincount(stamp, events.value).astype(np.float64, copy=False))
     window = events.window[first]
