@@ -35,6 +35,6 @@ def _lines(scan: Scan) -> Iterator[str]:
         if reader.fields.success and not reader.has_successes:
             name = next(iter(reader.fields.success))
             seen = ", ".join(map(repr, labels(scan.table.sample.columns[name])[0][:5]))
-            yield f"Success: no row matches --success, which compares exact text; {name!r} has {seen}"
+            yield f"Ratio: no row matches --success, as exact text; {name!r} has {seen}"
         if reader.has_totals:
             yield "Totals: a row of totals is left out"

@@ -97,7 +97,7 @@ def test_a_file_of_holidays_is_read_into_the_settings(load, tmp_path):
         ("port = 1", r"belongs in \[http\]"),
         ('[[rules]]\nkeys = "*"\nseverty = "info"', "did you mean `severity`"),
         ('[kafka]\ntopics = ["t"]', "kafka: needs the key `brokers`"),
-        ('measure = "total"', "not one of count, mean, sum, volatility"),
+        ('measure = "total"', "not one of count, mean, ratio, sum, volatility"),
         ('measure = "sum"', "needs a value"),
         ('value = "amount"', "add --measure"),
         ('timezone = "New_York"', "did you mean America/New_York"),
