@@ -6,8 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .facts import DayFacts
+
 Array = NDArray[np.float64]
 Measure = Literal["count", "sum", "mean", "ratio", "volatility"]
+_NO_FACTS = DayFacts()
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Day:
     exposure: Array
     """(bins,) time in each bin over a usual bin's: 0 when shut or skipped, 2 when repeated."""
     holiday: bool = False
+    facts: DayFacts = _NO_FACTS
 
 
 def or_zero(values: Array) -> Array:
@@ -47,7 +51,7 @@ def or_zero(values: Array) -> Array:
 
 
 def same_day(a: Day, b: Day) -> bool:
-    same_calendar = a.index == b.index and a.holiday == b.holiday
+    same_calendar = a.index == b.index and a.holiday == b.holiday and a.facts == b.facts
     return a is b or (same_calendar and np.array_equal(a.exposure, b.exposure))
 
 

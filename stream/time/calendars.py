@@ -1,28 +1,62 @@
 """Which dates are unlike their weekday: public holidays, exchange closures, the user's own."""
 
-from collections.abc import Container
-from datetime import date, datetime
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Container
+from datetime import date, datetime, timedelta
+from functools import cache, cached_property, lru_cache
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
 
+from ...models.facts import HOLIDAY_REACH, DayFacts
 from ..errors import ConfigError
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
+UNNAMED = "holiday"
+"""The name that the user's own dates and an exchange's closures share."""
 
 
 class Calendar:
-    """The union of countries (`US`, `US-NY`), exchanges (`XNYS`) and ISO dates."""
+    """The union of countries (`US`, `US-NY`), exchanges (`XNYS`) and ISO dates.
 
-    def __init__(self, entries: tuple[str, ...] = ()) -> None:
+    Where neither a country nor an exchange is named, the holidays of the zone's country are
+    *presumed*: they have names, so that a key can learn them, but `is_holiday` is false.
+    """
+
+    def __init__(self, entries: tuple[str, ...] = (), zone: str = "UTC") -> None:
         self._exchanges: list[Exchange] = []
+        self._countries: list[HolidayBase] = []
         dates: set[date] = set()
-        self._holidays: list[Container[date]] = [dates]
         for entry in entries:
             if entry[:1].isdigit():
                 dates.add(_parse_date(entry))
             elif (country := _country(entry)) is not None:
-                self._holidays.append(country)
+                self._countries.append(country)
             else:
                 self._exchanges.append(Exchange(entry))
-        self._holidays += self._exchanges
+        self._holidays: list[Container[date]] = [dates, *self._countries, *self._exchanges]
+        self._zone = zone
+
+    def facts(self, day: date) -> DayFacts:
+        offsets = range(-HOLIDAY_REACH, HOLIDAY_REACH + 1)
+        near = frozenset(n for n in offsets if self._is_day_off(day + timedelta(n)))
+        # On a day with two names, the first is the same from year to year.
+        names = (name for country in self._naming for name in country.get_list(day))
+        name = next(names, UNNAMED if self.is_holiday(day) else "")
+        weekend = next((frozenset(country.weekend) for country in self._naming), DayFacts.weekend)
+        return DayFacts(day, name, near, weekend)
+
+    @cached_property
+    def _naming(self) -> list["HolidayBase"]:
+        if self._countries or self._exchanges:
+            return self._countries
+        return [country for country in [_country_of(self._zone)] if country is not None]
+
+    @cached_property
+    def _is_day_off(self) -> Callable[[date], bool]:
+        """The user's own dates are not: they may as well be busy days."""
+        public = [*self._naming, *self._exchanges]
+        return lru_cache(maxsize=128)(lambda day: any(day in holidays for holidays in public))
 
     @property
     def has_sessions(self) -> bool:
@@ -88,14 +122,26 @@ def _parse_date(text: str) -> date:
         raise ConfigError(f"holidays: {text!r} is not a date such as 2025-12-24") from None
 
 
-def _country(code: str) -> Container[date] | None:
+def _country(code: str) -> "HolidayBase | None":
     import holidays
+    from holidays.registry import EntityLoader
 
     country, _, subdivision = code.upper().partition("-")
-    if country not in holidays.list_supported_countries():
+    if country not in EntityLoader.get_country_codes():  # which loads none of them
         return None
     try:
-        return holidays.country_holidays(country, subdiv=subdivision or None)
+        # Without a language, names would follow the host's locale, and differ between replicas.
+        return holidays.country_holidays(country, subdiv=subdivision or None, language="en_US")
     except NotImplementedError:
         known = ", ".join(holidays.list_supported_countries()[country]) or "none"
         raise ConfigError(f"holidays: {country} has no {subdivision}; it has {known}") from None
+
+
+def _country_of(zone: str) -> "HolidayBase | None":
+    """By the time zone database, whose comment on a zone may name a state as well."""
+    for line in files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines():
+        code, *columns = line.split("\t")
+        if columns[1:2] == [zone] and (country := _country(code)) is not None:
+            state = country.subdivisions_aliases.get(columns[-1].partition(" (")[0])
+            return _country(f"{code}-{state}") if state in country.subdivisions else country
+    return None

@@ -63,7 +63,7 @@ class Schedule:
     ) -> None:
         self.zone, self.period, self.bins = zone, period, bins
         self.opens, self.session = parse_hours(hours)
-        self._calendar = Calendar(holidays)
+        self._calendar = Calendar(holidays, zone)
         self._follows_exchange = hours is not None and self._calendar.has_sessions
         self.day = lru_cache(maxsize=512)(self._day)
         self.start = lru_cache(maxsize=512)(partial(self.bin_start, index=0))
@@ -136,10 +136,12 @@ class Schedule:
         return np.minimum.accumulate(instants[::-1])[::-1]
 
     def _day(self, period: int) -> Day:
-        holiday = self.period == "day" and self._calendar.is_holiday(self.date(period))
         exposure = self.exposure(period, self.start(period) - DAY, self.end(period) + DAY)
         exposure.flags.writeable = False
-        return Day(period, exposure, holiday)
+        if self.period != "day":
+            return Day(period, exposure)
+        day = self.date(period)
+        return Day(period, exposure, self._calendar.is_holiday(day), self._calendar.facts(day))
 
     def exposure(self, period: int, start: int, end: int) -> Array:
         """(bins,) how much of the time from `start` to `end` falls in each bin, in bins."""
