@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from threading import Event
 
-from ..stream.ingest.events import Batch, Extraction, Fields
+import numpy as np
+
+from ..stream.ingest.events import Batch, Extraction, Fields, Labels
 from ..stream.source import Assignment, Chunk, Poll, Position
 from ..stream.time.units import DAY, SECOND
 
 Events = Callable[[int, int], Batch]
 """Those from one instant up to another, in order."""
+DIMENSIONS = ("issuer", "country", "status")
+"""Those of simulated payments, whose status is `approved` or `declined`."""
 
 
 class Playback:
@@ -39,8 +43,7 @@ class Playback:
         self._position = until = max(min(now, start + 7 * DAY), start)
         batch = self._events(start, until)
         readings = {
-            monitor: Extraction(batch if fields.value else replace(batch, value=None))
-            for monitor, fields in self._fields.items()
+            monitor: Extraction(as_read(batch, fields)) for monitor, fields in self._fields.items()
         }
         chunk = Chunk(self.name, Position(until), readings, complete_until=until)
         lag = {self.name: int(until < now)}
@@ -58,6 +61,20 @@ class Playback:
     def _now(self) -> int:
         now = round(self._clock() * SECOND)
         return now if self._end is None else min(now, self._end)
+
+
+def as_read(batch: Batch, fields: Fields) -> Batch:
+    """Played events as one monitor would read them. A dimension that they lack is blank."""
+    known = dict(zip(DIMENSIONS, batch.dimensions, strict=False))
+    value = batch.value if fields.value else None
+    if fields.success or fields.of:
+        status = known["status"]
+        wanted = "declined" if fields.success.get("status") == ("declined",) else "approved"
+        value = np.array([text == wanted for text in status.texts], np.float64)[status.codes]
+    blank = Labels(np.zeros(len(batch), np.int8), [""])
+    dimensions = tuple(known.get(name, blank) for name in fields.by)
+    trials = np.ones(len(batch)) if fields.of else None
+    return replace(batch, value=value, trials=trials, dimensions=dimensions)
 
 
 def between(batch: Batch, start: int, end: int) -> Batch:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..models.curves import Array
-from ..stream.ingest.events import Batch, concatenate
+from ..stream.ingest.events import Batch, Labels, concatenate
 from ..stream.time.localtime import to_instant, to_wall
-from ..stream.time.units import DAY, MINUTE
-from .playback import between
+from ..stream.time.units import DAY, HOUR, MINUTE, Times
+from .playback import DIMENSIONS, between
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -48,6 +48,31 @@ class Disturbance:
     factor: float
 
 
+@dataclass(frozen=True)
+class Declines:
+    """One issuer declines a share of what it would have approved, for a span of event time."""
+
+    key: str
+    start: int
+    end: int
+    issuer: str
+    share: float
+
+
+ISSUERS = {
+    "Nordbank": (0.25, 0.06),
+    "Amber": (0.21, 0.05),
+    "Meridian": (0.16, 0.065),
+    "Harbour": (0.12, 0.04),
+    "Linden": (0.10, 0.06),
+    "Crown": (0.07, 0.08),
+    "Pioneer": (0.05, 0.05),
+    "Atlas": (0.04, 0.11),
+}
+"""Each made-up issuer's share of the payments, and the share of its own that it declines."""
+COUNTRIES = {"LT": 0.55, "LV": 0.17, "EE": 0.12, "PL": 0.1, "DE": 0.06}
+_STATUSES = ("approved", "declined")
+
 NETWORKS = (
     Network(
         "ATM",
@@ -75,13 +100,15 @@ class Simulator:
         seed: int = 0,
         networks: Sequence[Network] = NETWORKS,
         disturbances: Sequence[Disturbance] = (),
+        declines: Sequence[Declines] = (),
     ) -> None:
         self._zone, self._seed = zone, seed
         self._networks, self._disturbances = networks, disturbances
+        self._declines = declines
         self._day = lru_cache(maxsize=4)(self._simulate_day)
 
     def events(self, start: int, end: int) -> Batch:
-        """From one instant up to another, in order; each value is an amount."""
+        """From one instant up to another, in order, with amounts and `DIMENSIONS`."""
         first, last = to_wall(np.array([start, end]), self._zone) // DAY
         days = range(first, max(first, last) + 1)
         return concatenate([between(self._day(day), start, end) for day in days])
@@ -104,7 +131,25 @@ class Simulator:
         time = np.repeat(minutes, random.poisson(intensity))
         time += random.integers(MINUTE // 1000, size=len(time)) * 1000
         amount = np.round(network.typical_amount * random.lognormal(0, 0.7, len(time)), 2)
-        return Batch(time, np.zeros(len(time), np.int64), [network.key], time, amount)
+        key, dimensions = np.zeros(len(time), np.int64), self._dimensions(day, number, time)
+        return Batch(time, key, [network.key], time, amount, dimensions=dimensions)
+
+    def _dimensions(self, day: int, number: int, time: Times) -> tuple[Labels, ...]:
+        """Each issuer's rate of declines has a mood for the day, and one for each hour."""
+        random, (shares, usual) = self._random(day, number, 2), np.array([*ISSUERS.values()]).T
+        issuer = random.choice(len(ISSUERS), len(time), p=shares)
+        country = random.choice(len(COUNTRIES), len(time), p=[*COUNTRIES.values()])
+        moods = random.lognormal(0, 0.05, (25, len(ISSUERS)))
+        approves = 1 - (usual * moods[-1] * moods[:-1])[time // HOUR % 24, issuer]
+        for fault in (fault for fault in self._declines if fault.key == self._networks[number].key):
+            during = (time >= fault.start) & (time < fault.end)
+            approves[during & (issuer == [*ISSUERS].index(fault.issuer))] *= 1 - fault.share
+        declined = (random.random(len(time)) >= approves).astype(np.int8)
+        return (
+            Labels(issuer, [*ISSUERS]),
+            Labels(country, [*COUNTRIES]),
+            Labels(declined, _STATUSES),
+        )
 
     def _log_factor(self, day: int, number: int) -> Array:
         shocks = np.array(
@@ -120,14 +165,25 @@ class Simulator:
         return np.random.default_rng([self._seed, len(stream), *stream])
 
 
-def simulate(days: float = 56, *, start: str = "2025-01-06", seed: int = 0) -> "DataFrame":
-    """Simulated payments as a frame of `time` (UTC), `key` (ATM or POS) and `amount`."""
+def simulate(
+    days: float = 56, *, start: str = "2025-01-06", seed: int = 0, dimensions: bool = False
+) -> "DataFrame":
+    """Simulated payments as a frame of `time` (UTC), `key` (ATM or POS) and `amount`.
+
+    With `dimensions`, also `issuer`, `country` and `status` (approved or declined).
+    """
     import pandas as pd
 
     first = int(np.datetime64(start, "us").astype(np.int64))
     events = Simulator(seed=seed).events(first, first + round(days * DAY))
-    keys = pd.Categorical.from_codes(events.key, categories=pd.Index(events.keys))
-    return pd.DataFrame({"time": events.time.astype("M8[us]"), "key": keys, "amount": events.value})
+
+    def column(labels: Labels) -> pd.Categorical:
+        return pd.Categorical.from_codes(labels.codes, categories=pd.Index(labels.texts))
+
+    key = column(Labels(events.key, events.keys))
+    more = dict(zip(DIMENSIONS, map(column, events.dimensions), strict=True)) if dimensions else {}
+    time = events.time.astype("M8[us]")
+    return pd.DataFrame({"time": time, "key": key, "amount": events.value} | more)
 
 
 def _profile(network: Network, weekday: int) -> Array:

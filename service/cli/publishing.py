@@ -13,6 +13,7 @@ from ...connectors.kafka.admin import create_topic, has_topic, survey_topics
 from ...connectors.kafka.client import Record
 from ...connectors.kafka.producer import Producer
 from ...connectors.kafka.settings import KafkaSettings
+from ...connectors.playback import DIMENSIONS
 from ...connectors.simulator import Simulator
 from ...stream.errors import InputError
 from ...stream.ingest.events import Batch, Fields
@@ -60,14 +61,30 @@ def _messages(batch: Batch, fields: Fields) -> Iterator[Record]:
     stamps = np.datetime_as_string(batch.time.view("datetime64[us]"), "ms", "UTC").tolist()
     passing = {name: values[0] for name, values in fields.where.items()}
     keys = [batch.keys[int(code)] for code in batch.key]
-    for stamp, key, amount in zip(stamps, keys, batch.value.tolist(), strict=True):
+    rows = zip(stamps, keys, batch.value.tolist(), _particulars(batch, fields), strict=True)
+    for stamp, key, amount, particulars in rows:
         times = stamp.split("T") if len(fields.time) == 2 else [stamp]
         message = dict(zip(fields.time or ("time",), times, strict=True))
-        message |= dict.fromkeys(fields.key or ("key",), key) | passing
         message[fields.value or "amount"] = amount
+        message |= particulars | dict.fromkeys(fields.key or ("key",), key) | passing
         if fields.event_id:
             message[fields.event_id] = f"{key}-{stamp}-{amount}"
         yield key.encode(), msgspec.json.encode(message)
+
+
+def _particulars(batch: Batch, fields: Fields) -> Iterator[dict[str, object]]:
+    """Each event's dimensions, and its status as a ratio would read it."""
+    columns = [[each.texts[code] for code in each.codes.tolist()] for each in batch.dimensions]
+    succeeding = {name: values[0] for name, values in fields.success.items()}
+    failing = dict.fromkeys(succeeding, "declined")
+    for labels in zip(*columns, strict=True):
+        own: dict[str, object] = dict(zip(DIMENSIONS, labels, strict=True))
+        approved = own["status"] == "approved"
+        if fields.value and fields.of:
+            own |= {fields.value: int(approved), fields.of: 1}
+        elif succeeding.get("status") != "declined":
+            own |= succeeding if approved else failing
+        yield own
 
 
 def _now() -> int:
