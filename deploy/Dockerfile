@@ -1,6 +1,6 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t daycurve:0.1.0 .
 FROM python:3.11-slim-bookworm AS build
-ARG EXTRAS=avro,exchanges,fast,postgres
+ARG EXTRAS=avro,exchanges,fast,postgres,protobuf
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/daycurve \

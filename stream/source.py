@@ -55,6 +55,8 @@ class Poll:
     reachable: bool = True
     finished: bool = False
     """A finite source has given all that it has."""
+    blocked: Mapping[str, str] = field(default_factory=dict)
+    """Why a partition cannot be read on, where the source knows: a clause for a health alert."""
 
 
 class Source(Protocol):

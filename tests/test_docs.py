@@ -23,6 +23,7 @@ from daycurve.service.config import load_config
 NOT_RUN = {
     r"(docker|kubectl) ": "needs a container engine or a cluster",
     r"sudo ": "changes the machine",
+    r"protoc ": "compiles a schema of the reader's own",
     r"(make|pip|source) ": "installs packages, or uses the environment that they went into",
     r"(\w+=\S+ )*pytest ": "is this suite",
     r"python (-m )?benchmarks": "takes minutes",

@@ -1,31 +1,29 @@
 """Kafka's record batches, unpacked with numpy for kafka-python.
 
 Nine tenths of that library's time goes into reading varints and building three objects for each
-record. Here it still fetches, checks CRCs, decompresses and drops aborted transactions, but sees
-each batch as one record, whose value is a `UnpackedBatch`. The layout is that of "Record Batch" in
-Kafka's documentation; older formats pass through the library as usual.
+record. The layout is that of "Record Batch" in Kafka's documentation; older formats pass through
+the library as usual.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from kafka.consumer.fetcher import Fetcher
-from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
-from kafka.record.util import decode_varint
 
+from ...stream.ingest.events import Reason
 from ..messages.joined import Integers, Joined
-from ..messages.records import Headers, Records
+from ..messages.records import Headers, Records, UnreadableError
 
 
 @dataclass(frozen=True, slots=True)
-class UnpackedBatch:
-    """One batch's records, decompressed."""
-
-    data: bytes | memoryview
+class WholeBatch:
+    data: Any
+    """Its records, decompressed; or the UnreadableError that says why there are none."""
     count: int
     base_offset: int
+    last_offset: int
     base_time_ms: int
     has_own_times: bool
     """False if the broker stamped the whole batch as it arrived."""
@@ -33,52 +31,25 @@ class UnpackedBatch:
     """A fetch returns whole batches, also when it asked for an offset in the middle of one."""
 
     def __len__(self) -> int:
-        return len(self.data)
+        return 0 if isinstance(self.data, UnreadableError) else len(self.data)
 
 
-def keep_batches_packed(consumer: Any) -> None:
-    consumer._fetcher.PartitionRecords = _partition_records
+def unpack(partition: str, batches: Sequence[WholeBatch]) -> list[Records]:
+    """One run, unless a batch cannot be read. That one is set aside whole, and blocks no other."""
+    fault = next((each.data for each in batches if isinstance(each.data, UnreadableError)), None)
+    if fault is None:
+        try:
+            return [_records(partition, batches)]
+        except (ValueError, IndexError):
+            fault = UnreadableError(Reason.MALFORMED, "is not laid out as Kafka's records are")
+    if len(batches) > 1:
+        return [run for batch in batches for run in unpack(partition, [batch])]
+    [batch] = batches
+    what = f"the batch of {batch.count:,} records from offset {batch.base_offset} {fault.detail}"
+    return [Records.unreadable(partition, batch.last_offset, UnreadableError(fault.reason, what))]
 
 
-def _partition_records(offset: int, address: Any, batches: Any, **options: Any) -> Any:
-    return Fetcher.PartitionRecords(offset, address, _Batches(batches, offset), **options)
-
-
-@dataclass(frozen=True)
-class _Batches:
-    batches: Any
-    wanted_from: int
-
-    def next_batch(self) -> Any:
-        batch = self.batches.next_batch()
-        if isinstance(batch, DefaultRecordBatch) and not batch.is_control_batch:
-            return _WholeBatch(batch, self.wanted_from)
-        return batch
-
-
-class _WholeBatch:
-    def __init__(self, batch: Any, wanted_from: int) -> None:
-        self._batch = batch
-        self._wanted_from = wanted_from
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._batch, name)
-
-    def __iter__(self) -> Iterator[Any]:
-        batch = iter(self._batch)  # Decompresses.
-        has_own_times = batch.timestamp_type == batch.CREATE_TIME
-        packed = UnpackedBatch(
-            memoryview(batch._buffer)[batch._pos :],
-            batch.records_count,
-            batch.base_offset,
-            batch.first_timestamp if has_own_times else batch.max_timestamp,
-            has_own_times,
-            self._wanted_from,
-        )
-        yield DefaultRecord(len(packed), batch.last_offset, 0, 0, None, packed, [])
-
-
-def unpack(partition: str, batches: Sequence[UnpackedBatch]) -> Records:
+def _records(partition: str, batches: Sequence[WholeBatch]) -> Records:
     data = b"".join(batch.data for batch in batches)
     counts = [batch.count for batch in batches]
 
@@ -86,13 +57,17 @@ def unpack(partition: str, batches: Sequence[UnpackedBatch]) -> Records:
         return np.repeat(np.array([getattr(batch, name) for batch in batches], np.int64), counts)
 
     fields = _Fields(data, _record_starts(data, sum(counts)))
-    fields.varint()  # The length.
+    ends = fields.varint()
+    ends += fields.at
     fields.at += 1  # Attributes, which are unused.
     time_deltas = fields.varint()
     offsets = each_record("base_offset") + fields.varint()
     wanted = slice(int(np.searchsorted(offsets, batches[0].wanted_from)), None)
     fields.at = fields.at[wanted]
     keys, values = fields.span(), fields.span()
+    # Arrow would read past the data, unchecked.
+    if (fields.at >= ends[wanted]).any():
+        raise ValueError("a key or value is longer than its record")
     return Records(
         partition,
         offsets[wanted],
@@ -101,12 +76,14 @@ def unpack(partition: str, batches: Sequence[UnpackedBatch]) -> Records:
         timestamps_ms=lambda: (
             each_record("base_time_ms") + each_record("has_own_times") * time_deltas
         )[wanted].tolist(),
-        headers=lambda row: _headers(data, int(fields.at[row])),
+        headers=lambda row: _headers(data, int(fields.at[row]), int(ends[wanted][row])),
     )
 
 
 def _record_starts(data: bytes, count: int) -> Integers:
     """The one step that cannot be done for all records at once: each length leads to the next."""
+    if count > len(data):
+        raise ValueError("a record batch is shorter than its records")
     starts, at = [0] * count, 0
     for row in range(count):
         starts[row] = at
@@ -116,8 +93,8 @@ def _record_starts(data: bytes, count: int) -> Integers:
         elif (high := data[at + 1]) < 128:
             at += (low >> 1) + 64 * high - 62  # Two bytes, less the first one's top bit.
         else:
-            length, at = decode_varint(data, at)
-            at += length
+            length, at = _varint(data, at)
+            at += max(length, 0)
     if at != len(data):
         raise ValueError("a record batch is not as long as its records")
     return np.array(starts, np.int64)
@@ -144,16 +121,28 @@ class _Fields:
     def span(self) -> tuple[Integers, Integers]:
         """Where a run of bytes starts, and its length: -1 for null."""
         lengths = self.varint()
-        starts, self.at = self.at, self.at + np.maximum(lengths, 0)
+        starts, self.at = self.at, self.at + lengths.clip(0, len(self._bytes))
         return starts, lengths
 
 
-def _headers(data: bytes, at: int) -> Headers:
-    count, at = decode_varint(data, at)
+def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """The number, and where it ends."""
+    number = 0
+    for size, byte in enumerate(data[at : at + 10]):
+        number |= (byte & 127) << 7 * size
+        if byte < 128:
+            return (number >> 1) ^ -(number & 1), at + size + 1
+    raise ValueError("a number does not end")
+
+
+def _headers(data: bytes, at: int, end: int) -> Headers:
+    """As many as can be read."""
     parts: list[bytes | None] = []
-    for _ in range(2 * count):
-        length, at = decode_varint(data, at)
-        parts.append(data[at : at + length] if length >= 0 else None)
-        at += max(length, 0)
+    with suppress(ValueError):
+        _, at = _varint(data, at)
+        while at < end:
+            length, at = _varint(data, at)
+            parts.append(data[at : at + length] if length >= 0 else None)
+            at += max(length, 0)
     names = ((name or b"").decode(errors="replace") for name in parts[::2])
-    return list(zip(names, parts[1::2], strict=True))
+    return list(zip(names, parts[1::2], strict=False))

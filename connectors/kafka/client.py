@@ -24,6 +24,10 @@ class RefusedError(ClientError):
     """Trying again will not help until someone mends credentials, rights or a name."""
 
 
+class OversizedError(ClientError):
+    """A record, or a batch of them, is more than the client or the topic takes."""
+
+
 def partition_name(topic: str, number: int) -> str:
     return f"{topic}:{number}"
 
@@ -50,6 +54,8 @@ class Fetch:
     """The next offset, where markers, aborted or compacted records may have moved it on."""
     out_of_range: list[str] = field(default_factory=list)
     """Partitions whose position is not in the log. They wait for `read_from`."""
+    blocked: dict[str, str] = field(default_factory=dict)
+    """Partitions whose next batch came damaged, and how. They too wait for `read_from`."""
     fault: ClientError | None = None
     """Trouble that came along with the records."""
 

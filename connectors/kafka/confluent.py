@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from itertools import groupby
@@ -24,14 +24,16 @@ from .client import (
     SESSION_MS,
     ClientError,
     Fetch,
+    OversizedError,
     Record,
     RefusedError,
     TopicMetadata,
     partition_name,
     split_partition,
 )
-from .settings import KafkaSettings
+from .settings import KafkaSettings, Sasl
 from .tls import load_context
+from .tokens import tokens_for
 
 _POLL_BYTES = 4 * 2**20
 _REFUSALS = {
@@ -92,6 +94,7 @@ class _ConfluentCluster(_Client):
 
     def _answers(self, asked: Mapping[Any, Future[Any]], ignore: int = 0) -> dict[Any, Any]:
         self._cause = None
+        self._client.poll(0)  # Renews a token.
         while wait(asked.values(), 0.1).not_done:
             self._client.poll(0)
             if isinstance(self._cause, RefusedError):
@@ -182,11 +185,18 @@ class _ConfluentConsumer(_Client):
         """Records. The events among them are noted in `fetch`."""
         with _translated():
             messages = self._client.consume(STRIDE, timeout_seconds)
-        if not any(map(Message.error, messages)):
+        if not fetch.blocked and not any(map(Message.error, messages)):
             return messages
-        for message in filter(Message.error, messages):
-            _note_event(message, fetch)
-        return [message for message in messages if message.error() is None]
+        records = []
+        for message in messages:
+            # The library reads on behind a batch that fails its checksum, which would lose it.
+            if _partition(message) in fetch.blocked:
+                continue
+            if message.error() is None:
+                records.append(message)
+            else:
+                _note_event(message, fetch)
+        return records
 
     def _by_partition(self, messages: list[Any]) -> Iterable[list[Any]]:
         """Records come in long stretches of one partition, which groupby gathers in C."""
@@ -292,6 +302,12 @@ def _note_event(message: Any, fetch: Fetch) -> None:
         fetch.passed[_partition(message)] = message.offset()
     elif error.code() == KafkaError._AUTO_OFFSET_RESET:
         fetch.out_of_range.append(_partition(message))
+    elif error.code() == KafkaError._BAD_MSG:
+        fetch.blocked[_partition(message)] = error.str()
+    elif error.code() == KafkaError._BAD_COMPRESSION:
+        # It does not tell where the batch ends, so there is no offset to go on from.
+        remedy = 'client = "kafka-python" would set that batch aside'
+        fetch.blocked[_partition(message)] = f"{error.str()}; {remedy}"
     else:
         fetch.fault = _classify(error)
 
@@ -336,8 +352,22 @@ def _translated() -> Iterator[None]:
 
 def _classify(error: KafkaError) -> ClientError:
     text = error.str()
+    if error.code() in (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE):
+        return OversizedError(text)
     refused = error.fatal() or error.code() in _REFUSALS or any(map(text.count, _TLS_REFUSALS))
     return (RefusedError if refused else ClientError)(text)
+
+
+def _token_callback(sasl: Sasl) -> Callable[[str], tuple[str, float, str, dict[str, str]]]:
+    """The library calls it from a poll, before its token ends."""
+    tokens = tokens_for(sasl)
+    tokens.current()  # Here a failure keeps its cause.
+
+    def callback(_: str) -> tuple[str, float, str, dict[str, str]]:
+        token = tokens.current()
+        return token.value, token.expires_at, sasl.client_id or "daycurve", sasl.extensions
+
+    return callback
 
 
 def _connection(settings: KafkaSettings) -> dict[str, Any]:
@@ -357,7 +387,8 @@ def _connection(settings: KafkaSettings) -> dict[str, Any]:
         config["ssl.key.password"] = tls.key_password
         config["ssl.endpoint.identification.algorithm"] = "https" if tls.verify_hostname else "none"
     if sasl := settings.sasl:
-        config["sasl.mechanism"] = sasl.mechanism
+        config["sasl.mechanism"] = sasl.wire_mechanism
+        config["oauth_cb"] = _token_callback(sasl) if sasl.uses_tokens else None
         config["sasl.username"] = sasl.username
         config["sasl.password"] = sasl.password
     return {name: value for name, value in config.items() if value is not None}

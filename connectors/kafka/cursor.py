@@ -3,10 +3,10 @@
 import logging
 import time
 from dataclasses import dataclass, field
-from threading import Event
 
 from ...stream.errors import InputError
 from ...stream.source import Position
+from ..messages.records import Lookup
 from .metadata import ClusterMetadata
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,10 @@ class Cursor:
     position: Position | None
     """None until the start of a partition with no stored position is known."""
     parked_at: float | None = field(default_factory=time.monotonic)
-    awaited: Event | None = None
+    awaited: Lookup | None = None
     """What else has to happen before reading goes on."""
+    fault: str = ""
+    """What last went wrong, until the position moves."""
     after_loss: bool = False
     """The next chunk has to say so."""
 
@@ -29,7 +31,12 @@ class Cursor:
     def is_reading(self) -> bool:
         return self.parked_at is None
 
-    def park(self, awaited: Event | None = None) -> None:
+    @property
+    def problem(self) -> str:
+        """Why it does not move, if that is known."""
+        return self.awaited.problem if self.awaited and not self.awaited.is_set() else self.fault
+
+    def park(self, awaited: Lookup | None = None) -> None:
         self.parked_at, self.awaited = time.monotonic(), awaited
 
     def is_due(self, metadata: ClusterMetadata) -> bool:

@@ -21,6 +21,7 @@ def see_joins_through(consumer: Any) -> None:
 class _Joining:
     def __init__(self, consumer: Any) -> None:
         self._coordinator, self._manager = consumer._coordinator, consumer._manager
+        self._join_group = self._coordinator.ensure_active_group_async
         self._task: Any = None
 
     def ensure_active_group(self, timeout_ms: float | None = None) -> bool:
@@ -40,4 +41,4 @@ class _Joining:
         # A leader that has not yet heard of the topics would hand out nothing.
         with suppress(errors.KafkaError):
             await self._manager.wait_for(self._manager.cluster.request_update(), _METADATA_MS)
-        return await self._coordinator.ensure_active_group_async(_JOIN_MS)
+        return await self._join_group(_JOIN_MS)

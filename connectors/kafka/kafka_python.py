@@ -17,26 +17,32 @@ from kafka import (
     errors,
 )
 from kafka.net.compat import KafkaNetClient
+from kafka.net.sasl.oauth import AbstractTokenProvider
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ...stream.errors import ConfigError
 from ..messages.records import Records
-from .batches import UnpackedBatch, keep_batches_packed, unpack
+from .batches import WholeBatch, unpack
 from .client import (
     HEARTBEAT_MS,
     REQUEST_SECONDS,
     SESSION_MS,
     ClientError,
     Fetch,
+    OversizedError,
     Record,
     RefusedError,
     TopicMetadata,
     partition_name,
     split_partition,
 )
+from .fetch_hook import FetchHook
 from .joining import see_joins_through
-from .settings import KafkaSettings
+from .settings import KafkaSettings, Sasl
 from .tls import load_context
+from .tokens import tokens_for
+
+log = logging.getLogger(__name__)
 
 _REFUSALS = (
     errors.AuthorizationError,
@@ -105,8 +111,14 @@ class _PythonConsumer(ConsumerRebalanceListener):
         }
         self._consumer = _connect(KafkaConsumer, settings, defaults)
         _create_no_topics(self._consumer)
-        keep_batches_packed(self._consumer)
-        see_joins_through(self._consumer)
+        self._hook = FetchHook(settings.limits.batch_bytes)
+        self._hook.install(self._consumer)
+        with _if_as_expected("a slow join of the group may be abandoned"):
+            see_joins_through(self._consumer)
+        self._positions = self._asked_positions
+        with _if_as_expected("each poll asks it for its positions"):
+            self._consumer._subscription.assignment.copy()
+            self._positions = self._known_positions
 
     def subscribe(self, topics: Sequence[str]) -> None:
         self._consumer.subscribe(list(topics), listener=self)
@@ -136,9 +148,15 @@ class _PythonConsumer(ConsumerRebalanceListener):
                 lost = getattr(error, "divergent_offsets", None) or error.args[0]
                 return Fetch(out_of_range=[partition_name(*address) for address in lost])
             runs = [run for address, found in polled.items() for run in _runs(address, found)]
-        return Fetch(list(filter(None, runs)), self._positions())
+            blocked, self._hook.corrupt = self._hook.corrupt, {}
+            return Fetch(list(filter(None, runs)), self._positions(), blocked=blocked)
 
-    def _positions(self) -> dict[str, int]:
+    def _asked_positions(self) -> dict[str, int]:
+        reading = self._consumer.assignment() - self._consumer.paused()
+        found = {address: self._consumer.position(address, timeout_ms=100) for address in reading}
+        return {partition_name(*address): at for address, at in found.items() if at is not None}
+
+    def _known_positions(self) -> dict[str, int]:
         # The public position() costs a trip to the I/O thread, and may wait for the broker.
         states = self._consumer._subscription.assignment.copy()
         return {
@@ -211,11 +229,9 @@ def _topic(described: Mapping[str, Any]) -> TopicMetadata:
 
 def _runs(address: TopicPartition, records: Sequence[Any]) -> Iterator[Records]:
     partition = partition_name(*address)
-    for is_packed, alike in groupby(
-        records, lambda record: isinstance(record.value, UnpackedBatch)
-    ):
-        if is_packed:
-            yield unpack(partition, [record.value for record in alike])
+    for is_whole, alike in groupby(records, lambda record: isinstance(record.value, WholeBatch)):
+        if is_whole:
+            yield from unpack(partition, [record.value for record in alike])
         else:
             yield _run(partition, list(alike))
 
@@ -243,8 +259,26 @@ def _translated() -> Iterator[None]:
 
 
 def _classify(error: BaseException) -> ClientError:
+    if isinstance(error, ClientError):
+        return error
+    if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
+        return OversizedError(str(error))
     refused = isinstance(error, _REFUSALS) or any(word in str(error) for word in _TLS_REFUSALS)
     return (RefusedError if refused else ClientError)(str(error) or type(error).__name__)
+
+
+class _TokenProvider(AbstractTokenProvider):
+    """The library asks at each sign-in, and signs in again before the broker's session ends."""
+
+    def __init__(self, sasl: Sasl) -> None:
+        self._sasl, self._tokens = sasl, tokens_for(sasl)
+        self._tokens.current()  # Here a failure keeps its cause.
+
+    def token(self) -> Any:
+        return self._tokens.current().value
+
+    def extensions(self) -> dict[str, str]:
+        return self._sasl.extensions
 
 
 class _Causes(logging.Handler):
@@ -269,14 +303,23 @@ class _Causes(logging.Handler):
         if self._hang_ups >= 2:
             return RefusedError(
                 "authentication failed: the broker hangs up after its greeting; "
-                "check the mechanism, username and password in [kafka.sasl]"
+                "check the mechanism and the credentials in [kafka.sasl]"
             )
         return self._seen[0] if self._seen else last
 
 
 def _create_no_topics(client: Any) -> None:
     """Asking after a deleted topic would bring it back: 3.0.12 ignores the setting for that."""
-    client._manager.cluster.config["allow_auto_create_topics"] = False
+    with _if_as_expected("it may create a topic that was deleted"):
+        client._manager.cluster.config["allow_auto_create_topics"] = False
+
+
+@contextmanager
+def _if_as_expected(otherwise: str) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError) as error:
+        log.warning("This kafka-python is not as expected inside (%r), so %s", error, otherwise)
 
 
 def _connect(kind: Any, settings: KafkaSettings, defaults: Mapping[str, Any]) -> Any:
@@ -311,9 +354,11 @@ def _connection(settings: KafkaSettings) -> dict[str, Any]:
     if settings.tls:
         config["ssl_context"] = load_context(settings.tls)
     if settings.sasl:
-        config["sasl_mechanism"] = settings.sasl.mechanism
+        config["sasl_mechanism"] = settings.sasl.wire_mechanism
         config["sasl_plain_username"] = settings.sasl.username
         config["sasl_plain_password"] = settings.sasl.password
+        if settings.sasl.uses_tokens:
+            config["sasl_oauth_token_provider"] = _TokenProvider(settings.sasl)
     return config
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...stream.errors import InputError
+from ..https import strictness_hint
 from .client import EARLIEST, LATEST, ClientError, Cluster, RefusedError
 from .libraries import library
 from .settings import KafkaSettings
@@ -58,7 +59,7 @@ def _offsets(cluster: Cluster, partitions: Sequence[str], time_ms: int) -> dict[
 def explain(error: ClientError, settings: KafkaSettings) -> str:
     where, cause = f"Kafka at {','.join(settings.addresses)}", settings.redact(error)
     if isinstance(error, RefusedError):
-        return f"{where} refuses: {cause}"
+        return f"{where} refuses: {cause}{strictness_hint(cause, 'kafka.tls')}"
     return f"{where} does not answer: {cause}. Check brokers, [kafka.tls] and [kafka.sasl]"
 
 

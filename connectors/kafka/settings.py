@@ -17,6 +17,10 @@ _RESERVED_OPTIONS = {
     "group.id": "use group",
     "isolation.level": "only committed transactions are read",
 }
+_CREDENTIALS = {
+    "OAUTHBEARER": ("token_url", "client_id", "client_secret"),
+    "AWS_MSK_IAM": ("region",),
+}
 
 
 class Tls(RedactedSettings, frozen=True, kw_only=True):
@@ -27,6 +31,8 @@ class Tls(RedactedSettings, frozen=True, kw_only=True):
     key_file: str | None = None
     key_password: str | None = None
     verify_hostname: bool = True
+    verify_strict: bool | None = None
+    """Whether certificates must keep to RFC 5280. By default, from Python 3.13 they must."""
 
     def __post_init__(self) -> None:
         if (self.cert_file is None) != (self.key_file is None):
@@ -34,9 +40,39 @@ class Tls(RedactedSettings, frozen=True, kw_only=True):
 
 
 class Sasl(RedactedSettings, frozen=True, kw_only=True):
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    username: str
-    password: str
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] = (
+        "PLAIN"
+    )
+    username: str | None = None
+    password: str | None = None
+    token_url: str | None = None
+    """With the keys down to `verify_strict`, for OAUTHBEARER: an OIDC issuer's token endpoint."""
+    client_id: str | None = None
+    client_secret: str | None = None
+    scope: str | None = None
+    audience: str | None = None
+    extensions: dict[str, str] = msgspec.field(default_factory=dict)
+    """Sent to the broker beside the token."""
+    ca_file: str | None = None
+    verify_strict: bool | None = None
+    region: str | None = None
+    """For AWS_MSK_IAM."""
+
+    def __post_init__(self) -> None:
+        needed = _CREDENTIALS.get(self.mechanism, ("username", "password"))
+        if absent := [name for name in needed if getattr(self, name) is None]:
+            raise ValueError(f"the mechanism {self.mechanism} needs {' and '.join(absent)}")
+        if self.token_url is not None and not self.token_url.startswith(("https://", "http://")):
+            raise ValueError("token_url must start with https:// or http://")
+
+    @property
+    def uses_tokens(self) -> bool:
+        return self.mechanism in _CREDENTIALS
+
+    @property
+    def wire_mechanism(self) -> str:
+        """MSK takes a signed request as a bearer token."""
+        return "OAUTHBEARER" if self.uses_tokens else self.mechanism
 
 
 class KafkaSettings(MessageSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -90,6 +126,7 @@ class KafkaSettings(MessageSettings, frozen=True, kw_only=True, forbid_unknown_f
     def redact(self, text: object) -> str:
         """A client's message, without the secrets that it may quote."""
         secrets = [self.sasl and self.sasl.password, self.tls and self.tls.key_password]
+        secrets += [self.sasl and self.sasl.client_secret]
         secrets += [
             value
             for name, value in self.client_options().items()

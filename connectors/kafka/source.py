@@ -10,14 +10,14 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from threading import Event, Thread
+from threading import Thread
 from zoneinfo import ZoneInfo
 
 from ...stream.errors import ConfigError, InputError
 from ...stream.ingest.events import Extraction, Fields
 from ...stream.source import Assignment, Chunk, Poll, Position
 from ..messages.decoder import Decoder
-from ..messages.records import Records
+from ..messages.records import Lookup, Records
 from .client import EARLIEST, LATEST, ClientError, Consumer, Fetch, RefusedError
 from .cursor import Cursor
 from .libraries import library
@@ -63,7 +63,9 @@ class KafkaSource:
         if time.monotonic() >= self._commit_at:
             self._commit()
         metadata = self._poller.latest() or metadata
-        return Poll(self._assignment, chunks, self._lag(metadata), metadata.is_fresh)
+        blocked = {name: why for name, cursor in self._cursors.items() if (why := cursor.problem)}
+        lag = self._lag(metadata)
+        return Poll(self._assignment, chunks, lag, metadata.is_fresh, blocked=blocked)
 
     def seek(self, positions: Mapping[str, Position]) -> None:
         self._cursors = {name: Cursor(name, positions.get(name)) for name in self._assignment.owned}
@@ -108,8 +110,10 @@ class KafkaSource:
             self._park(self._cursors)
         chunks += filter(None, map(self._decode, fetch.runs))
         chunks += self._pass_gaps(fetch.passed)
-        if fetch.out_of_range:
-            self._park(fetch.out_of_range)
+        self._park([*fetch.out_of_range, *fetch.blocked])
+        for name in fetch.blocked.keys() & self._cursors.keys():
+            self._cursors[name].fault = fetch.blocked[name]
+            self._complain(ClientError(f"in {name}, {fetch.blocked[name]}"))
         return chunks
 
     def _join(self, metadata: ClusterMetadata) -> Consumer:
@@ -153,6 +157,8 @@ class KafkaSource:
             fetch = Fetch(fault=error)
         if fetch.fault is not None:
             self._complain(fetch.fault)
+            for cursor in self._cursors.values():
+                cursor.fault = self._settings.redact(fetch.fault)
         self._has_read |= bool(fetch.runs)
         return fetch
 
@@ -174,6 +180,8 @@ class KafkaSource:
         cursor = self._cursors.get(run.partition)
         if cursor is None or not cursor.is_reading:
             return None
+        if run.fault is not None:
+            log.warning("In %s, %s; it is set aside", run.partition, run.fault.detail)
         count, awaited = self._decoder.readable(run)
         if awaited is not None:
             self._park([run.partition], awaited)
@@ -190,7 +198,7 @@ class KafkaSource:
 
     def _advance(self, cursor: Cursor, offset: int, readings: Mapping[str, Extraction]) -> Chunk:
         cursor.position = replace(cursor.position or Position(0), offset=offset)
-        after_loss, cursor.after_loss = cursor.after_loss, False
+        after_loss, cursor.after_loss, cursor.fault = cursor.after_loss, False, ""
         return Chunk(cursor.partition, cursor.position, readings, after_loss=after_loss)
 
     def _lag(self, metadata: ClusterMetadata) -> dict[str, int]:
@@ -202,7 +210,7 @@ class KafkaSource:
             if cursor.is_reading or metadata.ends[name] > cursor.position.offset
         }
 
-    def _park(self, partitions: Iterable[str], awaited: Event | None = None) -> None:
+    def _park(self, partitions: Iterable[str], awaited: Lookup | None = None) -> None:
         cursors = (self._cursors.get(name) for name in partitions)
         reading = {cursor.partition: cursor for cursor in cursors if cursor and cursor.is_reading}
         for cursor in reading.values():

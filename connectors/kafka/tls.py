@@ -3,12 +3,13 @@
 import ssl
 
 from ...stream.errors import ConfigError
+from ..https import trusting
 from .settings import Tls
 
 
 def load_context(tls: Tls) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=tls.ca_file)
+        context = trusting(tls.ca_file, strict=tls.verify_strict)
     except OSError as error:
         raise ConfigError(f"kafka.tls.ca_file {tls.ca_file} cannot be used: {error}") from None
     context.check_hostname = tls.verify_hostname

@@ -1,55 +1,27 @@
-"""Debezium's change events. A row is one event, when it is inserted or read in a snapshot."""
+"""Debezium's change events. A row is one event, when it is inserted or read in a snapshot.
 
-import base64
+An event comes in an envelope, with the row under `after`; or flattened by ExtractNewRecordState,
+with what the envelope said under names that start with two underscores.
+"""
+
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from decimal import Decimal
-from operator import index
-from threading import Event
+from functools import partial
 from typing import Any
 
 from ...stream.ingest.events import Reason
-from ...stream.time.localtime import EPOCH
 from .documents import Document, Format
-from .records import Records, UnreadableError
+from .extended_json import load_document
+from .logical_types import CONNECT_DECIMAL, DEBEZIUM, Conversion, converted, decimal
+from .records import Lookup, Records, UnreadableError
 
-_COUNTED, _SKIPPED = ("c", "r"), ("u", "d", "t", "m")
-_WALL_EPOCH = EPOCH.replace(tzinfo=None)
-_NANOSECONDS = {"": 10**6, "Micro": 10**3, "Nano": 1}
-_WALL_TIMES = {f"io.debezium.time.{unit}Timestamp": size for unit, size in _NANOSECONDS.items()}
-_CLOCK_TIMES = {f"io.debezium.time.{unit}Time": size for unit, size in _NANOSECONDS.items()}
-_DATES = ("io.debezium.time.Date", "org.apache.kafka.connect.data.Date")
-
-
-@dataclass(frozen=True)
-class ColumnType:
-    """The name that Kafka Connect gives a column's encoding, and a decimal's scale."""
-
-    name: str
-    scale: Any = 0
-
-    def decode(self, value: Any) -> Any:
-        """Times become ISO text without a zone, as the database had them."""
-        if self.name in _WALL_TIMES:
-            return _wall_time(index(value) * _WALL_TIMES[self.name]).isoformat()
-        if self.name in _CLOCK_TIMES:
-            return _wall_time(index(value) * _CLOCK_TIMES[self.name]).time().isoformat()
-        if self.name in _DATES and isinstance(value, int):
-            return (_WALL_EPOCH + timedelta(days=value)).date().isoformat()
-        if self.name == "org.apache.kafka.connect.data.Decimal" and isinstance(value, str):
-            return _decimal(value, self.scale)
-        if self.name == "io.debezium.data.VariableScaleDecimal":
-            return _decimal(value["value"], value["scale"])
-        return value
-
-
-class Described(dict[str, Any]):
-    """A change event whose schema came from elsewhere."""
-
-    def __init__(self, event: Document, column_types: Mapping[str, ColumnType]) -> None:
-        super().__init__(event)
-        self.column_types = column_types
+_SNAPSHOT = "r"
+_COUNTED, _SKIPPED = ("c", _SNAPSHOT), ("u", "d", "t", "m")
+_SOURCE_PREFIX = "__source_"
+_COMMIT_TIMES = ("ts_ms", "ts_us", "ts_ns")
+_NO_OPERATION = (
+    "not a Debezium change event. If ExtractNewRecordState flattens them, set its add.fields = op, "
+    "without which updates look like inserts"
+)
 
 
 class DebeziumFormat(Format):
@@ -66,60 +38,74 @@ class DebeziumFormat(Format):
 
     def parse(self, value: bytes, records: Records, row: int) -> Document:
         message = self._inner.parse(value, records, row)
-        event = message.get("payload", message)
+        is_wrapped = "payload" in message and "__op" not in message
+        event = message["payload"] if is_wrapped else message
         if event is None:
             raise UnreadableError(Reason.TOMBSTONE, routine=True)
-        operation = event.get("op") if isinstance(event, dict) else None
+        if not isinstance(event, dict):
+            raise UnreadableError(Reason.MALFORMED, "not a Debezium change event")
+        is_flat = "__op" in event
+        operation = event.get("__op" if is_flat else "op")
         if operation in _SKIPPED:
             raise UnreadableError(Reason.FILTERED, routine=True)
-        if operation not in _COUNTED or not isinstance(event.get("after"), dict):
-            raise UnreadableError(Reason.MALFORMED, "not a Debezium change event")
-        columns = {**event["after"], "@source": event.get("source")}
-        for name, column_type in _column_types(message).items():
-            if isinstance(columns.get(name), int | str | dict):
-                columns[name] = _decoded(columns[name], column_type)
-        return columns
+        if operation not in _COUNTED:
+            raise UnreadableError(Reason.MALFORMED, _NO_OPERATION)
+        columns, source = _flattened(event) if is_flat else (_after(event), event.get("source"))
+        if is_wrapped and message.get("schema") is not None:
+            for name, conversion in _conversions(message["schema"], is_flat=is_flat).items():
+                if columns.get(name) is not None:
+                    columns[name] = converted(columns[name], conversion)
+        if operation == _SNAPSHOT and isinstance(source, dict):
+            # They tell when the table was read, which would put all its rows into one minute.
+            source = source | dict.fromkeys(_COMMIT_TIMES, "unknown in a snapshot")
+        return columns | {"@source": source}
 
-    def readable(self, records: Records) -> tuple[int, Event | None]:
+    def readable(self, records: Records) -> tuple[int, Lookup | None]:
         return self._inner.readable(records)
 
     def close(self) -> None:
         self._inner.close()
 
 
-def _column_types(message: Document) -> Mapping[str, ColumnType]:
-    if isinstance(message, Described):
-        return message.column_types
-    if message.get("schema") is None:
-        return {}
+def _flattened(event: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The row, and the source."""
+    about = [name for name in event if name.startswith(_SOURCE_PREFIX)]
+    source = {name.removeprefix(_SOURCE_PREFIX): event[name] for name in about}
+    return event, source
+
+
+def _after(envelope: dict[str, Any]) -> dict[str, Any]:
+    """MongoDB's connector sends the document as text."""
+    after = envelope.get("after")
     try:
+        after = load_document(after) if isinstance(after, str) else after
+    except (ValueError, RecursionError):
+        after = None
+    if not isinstance(after, dict):
+        raise UnreadableError(Reason.MALFORMED, "the change event has no row under `after`")
+    return after
+
+
+def _conversions(schema: Any, *, is_flat: bool) -> Mapping[str, Conversion]:
+    """By column, from the schema that Kafka Connect's JSON carries."""
+    try:
+        rows = [schema] if is_flat else [one for one in schema["fields"] if one["field"] == "after"]
         return {
-            column["field"]: ColumnType(
-                str(column["name"]), column.get("parameters", {}).get("scale", 0)
-            )
-            for part in message["schema"]["fields"]
-            if part["field"] == "after"
-            for column in part["fields"]
-            if "name" in column
+            column["field"]: conversion
+            for row in rows
+            for column in row.get("fields", ())
+            if (conversion := _conversion(column))
         }
     except (LookupError, TypeError, AttributeError):
         raise UnreadableError(Reason.MALFORMED, "not a Kafka Connect schema") from None
 
 
-def _decoded(value: Any, column_type: ColumnType) -> Any:
-    """A value such as the timestamp `infinity` spoils only the monitors that read it."""
-    try:
-        return column_type.decode(value)
-    except (ArithmeticError, LookupError, TypeError, ValueError):
-        return "out of range"
+def _conversion(column: Mapping[str, Any]) -> Conversion | None:
+    if column.get("name") == CONNECT_DECIMAL:
+        return partial(_connect_decimal, scale=column.get("parameters", {}).get("scale", 0))
+    return DEBEZIUM.get(column.get("name", ""))
 
 
-def _wall_time(nanoseconds: int) -> datetime:
-    return _WALL_EPOCH + timedelta(microseconds=nanoseconds // 1000)
-
-
-def _decimal(digits: str | bytes, scale: Any) -> Decimal:
-    raw = base64.b64decode(digits, validate=True) if isinstance(digits, str) else digits
-    if len(raw) > 128:
-        raise OverflowError
-    return Decimal(int.from_bytes(raw, signed=True)).scaleb(-int(scale))
+def _connect_decimal(value: Any, scale: Any) -> Any:
+    """With `decimal.format = NUMERIC`, it is a number already."""
+    return decimal(value, scale) if isinstance(value, str) else value

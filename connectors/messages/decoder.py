@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from threading import Event
 
 from ...stream.errors import ConfigError
 from ...stream.ingest.events import Extraction, Fields
@@ -11,7 +10,7 @@ from .debezium import DebeziumFormat
 from .documents import FieldTable, Format
 from .extraction import read_table
 from .json_format import JsonFormat
-from .records import Records, UnreadableError
+from .records import Lookup, Records, UnreadableError
 from .settings import MessageSettings
 from .time_field import time_candidates
 
@@ -31,13 +30,13 @@ class Decoder:
         """With the time field filled in, once messages have shown it."""
         self._format = format or _format(settings)
         self._key_length = settings.limits.key_length
-        self._reads_headers = settings.format == "avro"
+        self._reads_headers = settings.format != "json"
 
     @property
     def reads_values_only(self) -> bool:
         return not self._reads_headers and {RECORD_TIME, RECORD_KEY}.isdisjoint(self._paths())
 
-    def readable(self, records: Records) -> tuple[int, Event | None]:
+    def readable(self, records: Records) -> tuple[int, Lookup | None]:
         """How many leading records `decode` can take now, and what the next one waits for."""
         return self._format.readable(records)
 
@@ -101,11 +100,26 @@ def _add_record_fields(table: FieldTable, records: Records) -> None:
 
 
 def _format(settings: MessageSettings) -> Format:
-    format: Format = JsonFormat(settings.limits)
-    if settings.format == "avro" and settings.registry is not None:
-        try:
-            from .avro_format import AvroFormat
-        except ModuleNotFoundError:
-            raise ConfigError('format = "avro" needs the `avro` extra') from None
-        format = AvroFormat(settings.limits, settings.registry)
+    try:
+        format = _encoding(settings)
+    except ModuleNotFoundError:
+        name = settings.format
+        raise ConfigError(f'format = "{name}" needs the `{name}` extra') from None
     return DebeziumFormat(format) if settings.debezium else format
+
+
+def _encoding(settings: MessageSettings) -> Format:
+    limits, registry = settings.limits, settings.registry
+    if settings.format == "avro" and registry:
+        from .avro_format import AvroFormat
+
+        return AvroFormat(limits, registry, debezium=settings.debezium)
+    if settings.format == "protobuf" and registry:
+        from .protobuf_format import ProtobufFormat
+
+        return ProtobufFormat(limits, registry)
+    if settings.protobuf:
+        from .protobuf_format import DescriptorFormat
+
+        return DescriptorFormat(limits, settings.protobuf)
+    return JsonFormat(limits)

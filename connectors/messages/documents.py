@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from threading import Event
 from typing import Any
 
 from ...stream.ingest.events import Reason
-from .records import Records, UnreadableError
+from .records import Lookup, Records, UnreadableError
 from .settings import MessageLimits
 
 Document = Mapping[str, Any]
@@ -30,7 +29,7 @@ class Format:
         """Raises UnreadableError, and nothing else."""
         raise NotImplementedError
 
-    def readable(self, records: Records) -> tuple[int, Event | None]:
+    def readable(self, records: Records) -> tuple[int, Lookup | None]:
         """How many leading records can be parsed now, and what the next one waits for."""
         return len(records), None
 
@@ -39,6 +38,8 @@ class Format:
 
     def document(self, records: Records, row: int) -> Document | UnreadableError:
         value = records.values[row]
+        if records.fault is not None:
+            return records.fault
         if value is None:
             return UnreadableError(Reason.TOMBSTONE, "the record has no value")
         if len(value) > (limit := self.limits.message_bytes):

@@ -44,7 +44,7 @@ class JsonFormat(Format):
         except UnicodeDecodeError as error:
             raise UnreadableError(Reason.BAD_ENCODING, f"not UTF-8 at byte {error.start}") from None
         except (ValueError, RecursionError) as error:
-            hint = '; is it format = "avro"?' if value[:1] == b"\0" else ""
+            hint = '; is it format = "avro" or "protobuf"?' if value[:1] == b"\0" else ""
             raise UnreadableError(Reason.MALFORMED, f"not JSON: {error}{hint}") from None
         if not isinstance(document, dict):
             raise UnreadableError(Reason.MALFORMED, "not a JSON object")

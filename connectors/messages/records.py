@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,8 @@ class Records:
     """Negative where a record has none."""
     headers: Callable[[int], Headers | None] | None = None
     """Of the record in one row."""
+    fault: "UnreadableError | None" = None
+    """Why the client could not give these records' values."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,6 +38,11 @@ class Records:
         values = Joined.concatenate([Joined.of(run.values) for run in runs])
         return cls(runs[0].partition, offsets, values)
 
+    @classmethod
+    def unreadable(cls, partition: str, last_offset: int, fault: "UnreadableError") -> "Records":
+        """One row that stands for a whole batch."""
+        return cls(partition, np.array([last_offset], np.int64), [b""], fault=fault)
+
     def head(self, count: int) -> "Records":
         keys, timestamps_ms = self.keys, self.timestamps_ms
         return Records(
@@ -45,6 +53,13 @@ class Records:
             timestamps_ms and (lambda: timestamps_ms()[:count]),
             self.headers,
         )
+
+
+class Lookup(Event):
+    """Set once what a record waits for, such as its schema, is at hand."""
+
+    problem = ""
+    """What is in the way."""
 
 
 class UnreadableError(Exception):

@@ -44,6 +44,7 @@ def source_incidents(
     total = "source_unreachable" in firing or not is_answered(partitions, now)
     unreachable = not partitions or (bool(lost) and total)
     names = ", ".join(sorted({part.partition for part in stuck})[:5])
+    names += next((f", as {part.blocked}" for part in stuck if part.blocked), "")
     conditions: dict[HealthKind, str | None] = {
         "source_unreachable": "The source does not answer" if unreachable else None,
         "consumer_stalled": f"Nothing is read from {names}" if stuck and not unreachable else None,

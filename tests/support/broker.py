@@ -11,6 +11,7 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
+import issuer
 import needs
 from filelock import FileLock
 
@@ -26,6 +27,7 @@ JVM_FLAGS = [
 ]
 USERNAME, PASSWORD = "monitor", "correct-horse"
 SECURE_LISTENERS = {"TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_PLAINTEXT", "SASLTLS": "SASL_SSL"}
+SECURE_LISTENERS["OAUTH"] = "SASL_PLAINTEXT"
 
 
 def jars():
@@ -48,7 +50,7 @@ def run(*command, cwd=None):
 
 class Broker:
     """One KRaft node. With `secure`, it also has the SECURE_LISTENERS, and their PEM files
-    (ca.pem, client.pem, and client.key under PASSWORD) are in `folder`.
+    (ca.pem, client.pem, and client.key under PASSWORD) are in `folder`, with an `Issuer`'s key.
     """
 
     def __init__(self, folder, port=None, secure=False):
@@ -58,7 +60,7 @@ class Broker:
         self.ports = {name: needs.free_port() for name in self.protocols}
         self.ports["PLAIN"] = port or self.ports["PLAIN"]
         self.address = self.listener("PLAIN")
-        self._secure = secure
+        self._secure, self._issuers_keys = secure, f"file://{self.folder}/jwks.json"
         self._config = self.folder / "server.properties"
         self._process = None
 
@@ -134,7 +136,8 @@ class Broker:
             return probe.connect_ex(("127.0.0.1", self.ports["PLAIN"])) == 0
 
     def _java(self, *arguments):
-        return [needs.program("java"), *JVM_FLAGS, "-cp", f"{jars()}/*", *arguments]
+        keys = f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={self._issuers_keys}"
+        return [needs.program("java"), *JVM_FLAGS, keys, "-cp", f"{jars()}/*", *arguments]
 
     def _format(self):
         command = self._java("kafka.tools.StorageTool", "format", "--standalone")
@@ -143,7 +146,8 @@ class Broker:
         properties = self._properties()
         if self._secure:
             self._issue_certificates()
-            properties |= self._security_properties()
+            issuer.make_keys(self.folder)
+            properties |= self._security_properties() | self._oauth_properties()
             for bits in (256, 512):
                 command += ["-S", f"SCRAM-SHA-{bits}=[name={USERNAME},password={PASSWORD}]"]
         self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
@@ -174,6 +178,7 @@ class Broker:
             "broker.session.timeout.ms": 4000,
             "broker.heartbeat.interval.ms": 500,
             "log.retention.ms": -1,
+            "log.cleaner.backoff.ms": 200,
             "log.cleaner.dedupe.buffer.size": 4_000_000,
             "num.network.threads": 1,
             "num.io.threads": 2,
@@ -195,6 +200,22 @@ class Broker:
             f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
             for listener in ("sasl", "sasltls")
             for mechanism, login in logins.items()
+        }
+
+    def _oauth_properties(self):
+        oauth = "org.apache.kafka.common.security.oauthbearer.OAuthBearer"
+        own = {
+            "sasl.jaas.config": f"{oauth}LoginModule required;",
+            "sasl.server.callback.handler.class": f"{oauth}ValidatorCallbackHandler",
+            # With any such limit, a session also ends when its token does.
+            "connections.max.reauth.ms": 3_600_000,
+        }
+        return {f"listener.name.oauth.oauthbearer.{name}": own[name] for name in own} | {
+            "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "sasl.oauthbearer.jwks.endpoint.url": self._issuers_keys,
+            "sasl.oauthbearer.expected.audience": issuer.AUDIENCE,
+            "sasl.oauthbearer.expected.issuer": issuer.NAME,
+            "sasl.oauthbearer.clock.skew.seconds": 0,
         }
 
     def _issue_certificates(self):

@@ -6,7 +6,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
 import fastavro
+import needs
 
+CONFLUENT = needs.ROOT / "tests" / "samples" / "confluent"
 NUMBERED = {
     "type": "record",
     "name": "Numbered",
@@ -28,19 +30,31 @@ def framed(schema_id, body):
 
 
 class SchemaServer:
-    """`entries` is by path, such as schemas/ids/7. While `outage` is a status, it answers that."""
+    """`entries` is by path, such as schemas/ids/7. While `outage` is a status, it answers that,
+    with `page`. The paths in `deleted` are soft-deleted.
+    """
 
     def __init__(self):
         self.entries, self.outage, self.requests = {}, None, []
+        self.page, self.deleted = b"<html>Sorry</html>", set()
         server = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 server.requests.append((self.path, self.headers.get("Authorization")))
-                entry = server.entries.get(self.path[1:])
+                path, _, query = self.path[1:].partition("?")
+                is_hidden = path in server.deleted and "deleted=true" not in query
+                entry = None if is_hidden else server.entries.get(path)
+                unknown = b'{"error_code": 40403}'
                 self.send_response(server.outage or (200 if entry else 404))
                 self.end_headers()
-                self.wfile.write(json.dumps(entry or {"error_code": 40403}).encode())
+                self.wfile.write(
+                    server.page
+                    if server.outage
+                    else json.dumps(entry).encode()
+                    if entry
+                    else unknown
+                )
 
             def log_message(self, *_):
                 pass
@@ -58,3 +72,17 @@ class SchemaServer:
 
     def add(self, path, schema, **more):
         self.entries[path] = {"schema": json.dumps(schema), **more}
+
+
+def record(name, **fields):
+    listed = [{"name": field, "type": kind} for field, kind in fields.items()]
+    return {"type": "record", "name": name, "fields": listed}
+
+
+def recorded(name):
+    """From Confluent's own serializers: the registry's entries, and each value with its headers."""
+    samples = json.loads((CONFLUENT / "recorded.json").read_text())
+    return samples["registry"], [
+        (bytes.fromhex(one["value"]), [(k, bytes.fromhex(v)) for k, v in one["headers"].items()])
+        for one in samples["messages"][name]
+    ]

@@ -2,10 +2,20 @@ import json
 
 import numpy as np
 import pytest
+from schemas import NUMBERED, SchemaServer
 
 from daycurve.connectors.messages.decoder import Decoder
 from daycurve.connectors.messages.records import Records
-from daycurve.connectors.messages.settings import MessageSettings
+from daycurve.connectors.messages.settings import MessageSettings, RegistrySettings
+
+
+@pytest.fixture
+def registry():
+    with SchemaServer() as server:
+        server.add("schemas/ids/1", NUMBERED)
+        login = RegistrySettings(url=server.url, username="me", password="hush")
+        server.settings = {"format": "avro", "registry": login}
+        yield server
 
 
 @pytest.fixture

@@ -1,92 +1,16 @@
 import json
 import random
-import uuid
 from decimal import Decimal
 
-import numpy as np
+import needs
 import pytest
-from schemas import NUMBERED, SchemaServer, avro, framed
+from schemas import avro, framed, record
 
-from daycurve.connectors.messages.decoder import Decoder
-from daycurve.connectors.messages.records import Records
-from daycurve.connectors.messages.settings import MessageSettings, RegistrySettings
 from daycurve.stream.ingest.events import Fields, Reason
 from daycurve.stream.time.units import HOUR
 
 NOON = 1_700_049_600_000_000
 FIELDS = Fields(time=("ts",), value="n")
-BODY = avro(NUMBERED, {"ts": NOON // 1000, "n": 3})
-
-
-@pytest.fixture
-def registry():
-    with SchemaServer() as server:
-        server.add("schemas/ids/1", NUMBERED)
-        login = RegistrySettings(url=server.url, username="me", password="hush")
-        server.settings = {"format": "avro", "registry": login}
-        yield server
-
-
-def record(name, **fields):
-    listed = [{"name": field, "type": kind} for field, kind in fields.items()]
-    return {"type": "record", "name": name, "fields": listed}
-
-
-def test_all_three_framings_are_read_with_one_lookup_each(decode, registry):
-    guid = uuid.UUID(int=77)
-    registry.add(f"schemas/guids/{guid}", NUMBERED)
-    reading = decode([framed(1, BODY), b"\1" + guid.bytes + BODY] * 50, FIELDS, **registry.settings)
-    assert (reading.batch.time.tolist(), reading.batch.value.sum()) == ([NOON] * 100, 300)
-    assert [login for _, login in registry.requests] == ["Basic bWU6aHVzaA=="] * 2
-    headers = [("__value_schema_id", b"\1" + guid.bytes)]
-    assert len(decode([BODY], FIELDS, headers, **registry.settings).batch) == 1
-
-
-def test_a_schema_may_refer_to_others_and_hold_decimals(decode, registry):
-    money = record(
-        "Money", net={"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 4}
-    )
-    sale = record("Sale", ts="string", sum=["null", "Money"])
-    registry.add("subjects/shared%2Fmoney/versions/2", money)
-    reference = {"name": "Money", "subject": "shared/money", "version": 2}
-    registry.add("schemas/ids/2", sale, references=[reference])
-    inline = record("Sale", ts="string", sum=["null", money])
-    body = avro(inline, {"ts": "2023-11-15T12:00Z", "sum": {"net": Decimal("0.188")}})
-    reading = decode([framed(2, body)], Fields(("ts",), value="sum.net"), **registry.settings)
-    assert reading.batch.value.tolist() == [0.188]
-
-
-def test_unusable_avro_is_set_aside_by_reason(decode, registry):
-    registry.add("schemas/ids/2", "syntax = proto3;", schemaType="PROTOBUF")
-    registry.add("schemas/ids/3", {"type": "nonsense"})
-    registry.add("schemas/ids/4", record("Chain", next=["null", "Chain"]))
-    registry.add("schemas/ids/5", record("Void", all={"type": "array", "items": "null"}))
-    unknown = [framed(schema_id, BODY) for schema_id in (2, 3, 5, 404)]
-    malformed = [b'{"ts": 1}', b"\0\0", framed(1, BODY[:-1]), framed(1, BODY + b"x")]
-    malformed.append(framed(4, b"\2" * 500_000 + b"\0"))
-    reading = decode([*unknown, *malformed, framed(1, BODY)], FIELDS, **registry.settings)
-    reasons = [reject.reason for reject in reading.rejects]
-    assert reasons == [Reason.UNKNOWN_SCHEMA] * 4 + [Reason.MALFORMED] * 5
-    assert len(reading.batch) == 1
-
-
-@pytest.mark.parametrize("status", [503, 401, 429])
-def test_a_registry_that_says_neither_yes_nor_no_is_waited_for(registry, status, caplog):
-    registry.outage = status
-    url = registry.url.replace("//", "//me:hush@")
-    settings = MessageSettings(format="avro", registry=RegistrySettings(url=url))
-    decoder = Decoder(settings, {"m": FIELDS})
-    records = Records("topic:0", np.arange(2), [None, framed(1, BODY)])
-    count, lookup = decoder.readable(records)
-    while len(registry.requests) < 2:
-        assert not lookup.wait(0.02)
-    registry.outage = None
-    assert count == 1
-    assert lookup.wait(30)
-    assert decoder.readable(records) == (2, None)
-    assert len(decoder.decode(records)["m"].batch) == 1
-    assert str(status) in caplog.text
-    assert "hush" not in caplog.text + repr(settings)
 
 
 COLUMNS = [
@@ -112,6 +36,67 @@ def change(op, after=ROW):
     }
 
 
+def samples(name):
+    """What Debezium 3.2 wrote: a snapshot read, an insert, an update, a delete and an insert."""
+    file = needs.ROOT / "tests" / "samples" / "debezium" / f"{name}.jsonl"
+    return [None if line == b"null" else line for line in file.read_bytes().splitlines()]
+
+
+@pytest.mark.parametrize(
+    "form", ["adaptive", "connect", "isostring", "nanoseconds", "flat_with_op"]
+)
+def test_what_debezium_writes_of_13_00_in_warsaw_is_noon_in_every_form(decode, form):
+    times = [("at",), ("at_ms",), ("day", "clock"), ("instant",)]
+    monitors = {time: Fields(time, ("id",), "net", "Europe/Warsaw") for time in times}
+    for time, read in decode(samples(form), monitors, debezium=True).items():
+        assert (read.batch.time.tolist(), read.rejects) == ([NOON] * 3, []), time
+        assert [read.batch.keys[key] for key in read.batch.key] == ["1", "2", "3"]
+        assert read.batch.value.tolist() == [0.188] * 3
+
+
+@pytest.mark.parametrize("form", ["adaptive", "flat_with_op"])
+def test_the_moment_of_a_snapshot_is_not_taken_for_its_rows_time(decode, form):
+    read = decode(samples(form), Fields(("@source.ts_ms",)), debezium=True)
+    assert len(read.batch) == 2
+    assert [one.detail for one in read.rejects] == ["@source.ts_ms is 'unknown in a snapshot'"]
+
+
+def test_flattened_events_that_hide_their_operation_name_the_setting(decode):
+    read = decode(samples("flat"), IN_WARSAW, debezium=True)
+    assert len(read.rejects) == 4
+    assert all("add.fields = op" in reject.detail for reject in read.rejects)
+
+
+def test_mongodbs_documents_are_read_in_each_spelling(decode):
+    schema = {"fields": [{"field": "after", "type": "string", "name": "io.debezium.data.Json"}]}
+    events = [
+        {"schema": schema, "payload": {"op": "c", "after": text.decode()}}
+        for text in (*samples("mongodb_documents"), b'{"cut')
+    ]
+    fields = Fields(("at",), ("_id", "id", "sum.items"), "sum.net", "Europe/Warsaw")
+    read = decode(events, fields, debezium=True)
+    assert (read.batch.time.tolist(), read.batch.value.tolist()) == ([NOON] * 3, [0.188] * 3)
+    assert {read.batch.keys[key] for key in read.batch.key} == {"596e275826f08b2730779e1f/7/3"}
+    assert [reject.reason for reject in read.rejects] == [Reason.MALFORMED]
+
+
+def test_flattened_avro_with_connects_own_timestamps(decode, registry):
+    at = {"type": "long", "logicalType": "timestamp-millis"}
+    at["connect.name"] = "org.apache.kafka.connect.data.Timestamp"
+    net = record("Scaled", scale="int", value="bytes")
+    net["connect.name"] = "io.debezium.data.VariableScaleDecimal"
+    row = record("Value", at=at, tip=net, net="Scaled", __op="string")
+    registry.add("schemas/ids/2", row)
+    amount = {"scale": 1, "value": b"\xff"}
+    body = avro(row, {"at": NOON // 1000, "tip": amount, "net": amount, "__op": "c"})
+    batch = decode([framed(2, body)], IN_WARSAW, debezium=True, **registry.settings).batch
+    assert (batch.time.tolist(), batch.value.tolist()) == ([NOON - HOUR], [-0.1])
+    plain = decode(
+        [framed(2, body)], Fields(("at",), timezone="Europe/Warsaw"), **registry.settings
+    )
+    assert plain.batch.time.tolist() == [NOON], "from any other connector, it is an instant"
+
+
 def test_a_row_that_is_created_updated_and_deleted_counts_once(decode):
     life = [change("c"), change("u"), change("d", None), None, change("t", None)]
     reading = decode(life, IN_WARSAW, debezium=True)
@@ -126,7 +111,7 @@ def test_debeziums_other_encodings(decode):
         "committed": Fields(time=("@source.ts_ms",)),
         "endless": Fields(time=("until",)),
     }
-    split, committed, endless = decode([change("r")], monitors, debezium=True).values()
+    split, committed, endless = decode([change("c")], monitors, debezium=True).values()
     assert (split.batch.time.tolist(), split.batch.value.tolist()) == ([NOON], [-0.1])
     assert committed.batch.time.tolist() == [NOON]
     assert [reject.reason for reject in endless.rejects] == [Reason.BAD_TIME]
