@@ -21,6 +21,8 @@ class DayFacts:
     """None for a week or month, or where days are only numbered. Then there is no calendar."""
     holiday: str = ""
     """Its name. Unless `Day.holiday` is set, it is only presumed, and the key may ignore it."""
+    widely_worked: bool = False
+    """The holiday is one on which most people work."""
     holidays_near: frozenset[int] = frozenset()
     """The days from this one to each holiday within `HOLIDAY_REACH`."""
     weekend: frozenset[int] = frozenset({5, 6})

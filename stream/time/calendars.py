@@ -14,6 +14,16 @@ if TYPE_CHECKING:
 
 UNNAMED = "holiday"
 """The name that the user's own dates and an exchange's closures share."""
+_WIDELY_WORKED = frozenset(
+    {
+        "Martin Luther King Jr. Day",
+        "Washington's Birthday",
+        "Juneteenth National Independence Day",
+        "Columbus Day",
+        "Veterans Day",
+    }
+)
+"""Federal holidays of the US bind no private employer, and most stay open on these."""
 
 
 class Calendar:
@@ -44,7 +54,8 @@ class Calendar:
         names = (name for country in self._naming for name in country.get_list(day))
         name = next(names, UNNAMED if self.is_holiday(day) else "")
         weekend = next((frozenset(country.weekend) for country in self._naming), DayFacts.weekend)
-        return DayFacts(day, name, near, weekend)
+        worked = name.removesuffix(" (observed)") in _WIDELY_WORKED
+        return DayFacts(day, name, worked, near, weekend)
 
     @cached_property
     def _naming(self) -> list["HolidayBase"]:

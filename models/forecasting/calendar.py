@@ -1,0 +1,211 @@
+"""How the date moves a day's level: paydays, month ends, fortnights, and last year's same day."""
+
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import date
+from typing import ClassVar
+
+import numpy as np
+
+from ..curves import Array, CurveSpec, Day
+from ..facts import DayFacts
+from .date_rules import RULES, feast, rules_of, special_kind, year_before
+from .recurrence import EFFECT_SPREAD, alternates, density, harmonics, monthly_cycle, rule_effects
+
+MEMORY_DAYS = 392
+"""Enough to reach last Easter, which can be 55 weeks ago."""
+_LARGEST = 3.0
+"""A log ratio beyond this, such as a silent day's, says no more than this does."""
+_LEAST_DEVIATION = 0.005
+_RECURS = np.array([[0.15, 0.55], [0.15, 0.3], [0.8, 0.9]])
+"""The prior chance that an odd day comes again a year later: on the same date, on the same
+weekday of the month, or on a feast; as a fall, which is often a fault, or as a rise."""
+_RECURS_WEIGHT = 4.0
+"""In odd days."""
+_ODD = (4.0, 4.0, 2.5)
+"""Standard deviations, for each row of `_RECURS`. Noise alone is seldom this far out in a year."""
+_YOUTH_DAYS = 90
+"""The prior weight of the other keys falls by a factor of e in this many days of a key's own."""
+_WORTH_TELLING = 0.02
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One reason for a forecast."""
+
+    name: str
+    factor: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    facts: DayFacts
+    parts: list[tuple[str, Array]]
+    """The key's own log factors, each (keys,)."""
+    variance: Array
+    nearer: Array
+    """(keys,) their sum, without the yearly ones."""
+
+    @property
+    def mean(self) -> Array:
+        return sum((part for _, part in self.parts), np.zeros_like(self.variance))
+
+
+class CalendarEffects:
+    """The log factor that the date puts on each key's ordinary day.
+
+    It keeps a year of daily log ratios and estimates anew for each day, so that the second of two
+    like days can show that the first was no accident. Holidays and declared events are left to
+    `SpecialDays`.
+    """
+
+    transient: ClassVar = ("_latest",)
+
+    def __init__(self, keys: int, spec: CurveSpec) -> None:
+        self.spec = spec
+        self._ordinals = np.zeros(MEMORY_DAYS, np.int32)
+        """The date in each slot of the ring."""
+        self._phases = np.zeros(MEMORY_DAYS, np.float32)
+        self._met = np.zeros((MEMORY_DAYS, -(-len(RULES) // 8)), np.uint8)
+        self._ratios = np.full((keys, MEMORY_DAYS), np.nan, np.float16)
+        self._deviations = np.ones((keys, MEMORY_DAYS), np.float16)
+        self._residuals = np.full((keys, MEMORY_DAYS), np.nan, np.float16)
+        """What the monthly and fortnightly effects left of each ratio."""
+        self._recurred = np.zeros((keys, *_RECURS.shape, 2))
+        """Odd days that came again, and those that could have."""
+        self._days = np.zeros(keys)
+        self._lent_log_odds = np.zeros(keys)
+        """How much better the other keys have foretold this one than it has itself."""
+        self._latest: _Estimate | None = None
+
+    def predict(self, day: Day) -> tuple[Array, Array]:
+        """(keys,) the log factor's mean and variance."""
+        own = self._estimate(day.facts)
+        if day.facts.lent is None:
+            return own.mean, own.variance
+        (mean, variance), weight = day.facts.lent, self._lent_weight()
+        apart = mean - own.mean
+        mixed = weight * variance + (1 - weight) * (own.variance + weight * apart**2)
+        return own.mean + weight * apart, mixed
+
+    def learn(self, day: Day, log_ratio: Array, variance: Array) -> None:
+        """(keys,) log(observed / forecast without the calendar) or NaN, and its usual variance."""
+        facts = day.facts
+        if facts.date is None or facts.events or special_kind(day):
+            return
+        ratio = np.where(np.isfinite(variance), log_ratio, np.nan).clip(-_LARGEST, _LARGEST)
+        variance = np.nan_to_num(variance, nan=1.0).clip(_LEAST_DEVIATION**2, _LARGEST**2)
+        own, seen = self._estimate(facts), ~np.isnan(ratio)
+        if facts.lent is not None:
+            lent = density(ratio, facts.lent[0], variance + facts.lent[1])
+            better = np.log(lent / density(ratio, own.mean, variance + own.variance))
+            self._lent_log_odds = (self._lent_log_odds + np.where(seen, better, 0)).clip(-6, 6)
+        residual = ratio - own.nearer
+        for kind, _, odd in self._odd_last_year(facts.date):
+            again = (np.abs(residual - odd) < np.abs(residual)) & (residual**2 > 4 * variance)
+            counts = np.stack([again, seen], axis=1) * (odd != 0)[:, None]
+            self._recurred[np.arange(len(odd)), kind, 1 * (odd > 0)] += counts
+        self.remember(facts, ratio, variance, residual)
+
+    def remember(
+        self, facts: DayFacts, ratio: Array, variance: Array, residual: Array | None = None
+    ) -> None:
+        """Keep a day, without scoring what was foretold of it."""
+        assert facts.date is not None
+        slot = facts.date.toordinal() % MEMORY_DAYS
+        self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
+        self._met[slot] = np.packbits(rules_of(facts))
+        self._ratios[:, slot], self._residuals[:, slot] = (
+            ratio,
+            ratio if residual is None else residual,
+        )
+        self._deviations[:, slot] = np.sqrt(variance)
+        self._days += ~np.isnan(ratio)
+        self._latest = None
+
+    def reasons(self, day: Day, key: int) -> list[Effect]:
+        """The largest first."""
+        weight = 0.0 if day.facts.lent is None else float(self._lent_weight()[key])
+        own = self._estimate(day.facts)
+        parts = {name: float(part[key]) for name, part in own.parts}
+        # Rival rules split one effect, which is told under the likeliest of them.
+        rules = {name: parts.pop(name) for name in [*parts] if name in _RULE_NAMES}
+        if rules:
+            parts[max(rules, key=lambda name: abs(rules[name]))] = sum(rules.values())
+        lent = weight * (day.facts.lent[0] - float(own.mean[key])) if day.facts.lent else 0.0
+        leading = max(parts, key=lambda name: abs(parts[name]), default="")
+        label = leading if abs(parts.get(leading, 0)) > abs(lent) else "as on the other keys"
+        parts[label] = parts.get(label, 0.0) + lent
+        told = sorted(parts.items(), key=lambda part: -abs(part[1]))
+        return [
+            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > _WORTH_TELLING
+        ]
+
+    def _lent_weight(self) -> Array:
+        prior = 0.1 + 0.8 * np.exp(-self._days / _YOUTH_DAYS)
+        return prior / (prior + (1 - prior) * np.exp(-self._lent_log_odds))
+
+    def _estimate(self, facts: DayFacts) -> _Estimate:
+        if self._latest is None or self._latest.facts != facts:
+            nothing = np.zeros(len(self._days))
+            known = facts.date is not None and self._days.any()
+            self._latest = self._fit(facts) if known else _Estimate(facts, [], nothing, nothing)
+        return self._latest
+
+    def _fit(self, facts: DayFacts) -> _Estimate:
+        assert facts.date is not None
+        kept = self._ordinals > max(self._ordinals.max() - MEMORY_DAYS, 0)
+        ratios = self._ratios[:, kept].astype(float)
+        variances = self._deviations[:, kept].astype(float) ** 2
+        basis = harmonics(self._phases[kept].astype(float))
+        cycle = monthly_cycle(basis, ratios, variances)
+        met = np.unpackbits(self._met[kept], axis=1, count=len(RULES)).view(bool)
+        found = rule_effects(
+            rules_of(facts), met, ratios - cycle @ basis.T, variances, self._alternation(facts.date)
+        )
+        parts = [(RULES[rule].name, found.mean[:, n]) for n, rule in enumerate(found.rules)]
+        parts.append(("time of the month", cycle @ harmonics(np.array(_phase(facts.date)))))
+        nearer, variance = np.sum([part for _, part in parts], axis=0), found.variance
+        taken = np.zeros(len(nearer), bool)
+        for kind, name, odd in (
+            () if facts.holiday or facts.events else self._odd_last_year(facts.date)
+        ):
+            again, of = self._recurred[np.arange(len(odd)), kind, 1 * (odd > 0)].T
+            chance = (again + _RECURS_WEIGHT * _RECURS[kind, 1 * (odd > 0)]) / (of + _RECURS_WEIGHT)
+            # The median outcome is forecast. An unlikely one does not even widen the band.
+            likely = (chance > 0.5) & (odd != 0) & ~taken
+            doubt = np.where(likely, 1 - chance + EFFECT_SPREAD**2, chance * (chance > 0.25))
+            parts.append((name, odd * likely))
+            variance, taken = variance + doubt * odd**2, taken | likely
+        return _Estimate(facts, parts, variance, nearer)
+
+    def _alternation(self, day: date) -> Array:
+        """(keys,) the evidence that this weekday has two kinds of week."""
+        like = np.flatnonzero((self._ordinals > 0) & ((day.toordinal() - self._ordinals) % 14 == 0))
+        like = like[self._ordinals[like - 7] == self._ordinals[like] - 7]
+        pairs = np.stack([like, like - 7], axis=1)
+        differences = self._ratios[:, pairs].astype(float) @ [1, -1]
+        return alternates(differences, (self._deviations[:, pairs].astype(float) ** 2).sum(axis=2))
+
+    def _odd_last_year(self, day: date) -> list[tuple[int, str, Array]]:
+        """For each day that answers to this one: its row of `_RECURS`, its name, and (keys,) its
+        residual where that was far out, else 0."""
+        if kept := feast(day):
+            earlier = [(2, *kept)]
+        else:
+            dates = year_before(day)
+            earlier = [(n, "this day last year", d) for n, d in enumerate(dates) if not feast(d)]
+        found = []
+        for kind, name, then in earlier:
+            if self._ordinals[slot := then.toordinal() % MEMORY_DAYS] == then.toordinal():
+                residual = self._residuals[:, slot].astype(float)
+                odd = np.abs(residual) > _ODD[kind] * self._deviations[:, slot]
+                found.append((kind, name, np.where(odd, residual, 0.0)))
+        return found
+
+
+_RULE_NAMES = frozenset(rule.name for rule in RULES)
+
+
+def _phase(day: date) -> float:
+    return (day.day - 0.5) / monthrange(day.year, day.month)[1]
