@@ -4,11 +4,15 @@ from collections.abc import Iterable
 from itertools import islice
 
 from ...stream.errors import SinkError
-from .client import ClientError, Record, Writer
+from .client import ClientError, OversizedError, Record, Writer
 from .libraries import library
 from .settings import KafkaSettings
 
 _RECORDS_IN_FLIGHT = 10_000
+
+
+class RecordTooLargeError(SinkError):
+    """The topic or the client takes no record, or no batch, of that size."""
 
 
 class Producer:
@@ -33,9 +37,8 @@ class Producer:
             self.close()
             brokers = ",".join(self._settings.addresses)
             cause = self._settings.redact(error)
-            raise SinkError(
-                f"Kafka at {brokers} did not take messages for {topic}: {cause}"
-            ) from None
+            kind = RecordTooLargeError if isinstance(error, OversizedError) else SinkError
+            raise kind(f"Kafka at {brokers} did not take messages for {topic}: {cause}") from None
 
     def close(self) -> None:
         writer, self._writer = self._writer, None

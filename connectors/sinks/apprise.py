@@ -8,6 +8,7 @@ import apprise
 
 from ...stream.alerts import Notice
 from ...stream.errors import ConfigError, SinkError
+from .pagers import PAGERS, Pager
 from .receiver import Receiver, SinkContext
 from .wording import sentence, tally
 
@@ -35,52 +36,68 @@ class Apprise(Receiver):
         self._notifier, self._links = apprise.Apprise(service, asset=asset), context.links
         # Many of these URLs have a token where the host would be.
         self.place = type(service).__name__.removeprefix("Notify").lower()
-        self._pages = self.place == "pagerduty" and "dedup" in service.template_args
-        self._shared_pages: dict[str, set[str]] = {}
-        """The incidents that are still open, of each page that stands for many."""
+        # Better Stack's plugin also writes to its logs.
+        self._pager = None if getattr(service, "mode", "") == "logs" else PAGERS.get(self.place)
+        self._own_action = getattr(service, "action", None)
+        self._pages: dict[str, str] = {}
+        """Of each open incident. A page that stands for many closes with the last of them."""
         self._done: set[tuple[str, str]] = set()
-        """What PagerDuty has taken of a notification that failed part of the way."""
+        """What a pager has taken of a notification that failed part of the way."""
 
     def send(self, notices: Sequence[Notice]) -> None:
-        if not self._pages:
+        if self._pager is None:
             self._notify(tally(notices), self._body(notices), notices)
             return
-        if notices[0].state == "resolved":
-            self._close_pages(notices)
+        if notices[0].state == "firing":
+            self._open_pages(self._pager, notices)
         else:
-            self._open_pages(notices)
+            self._close_pages(self._pager, notices)
         self._done.clear()
 
     def probe(self) -> str:
-        return "the URL is well formed; only `daycurve alerts test` can show more"
+        found = "the URL is well formed; only `daycurve alerts test` can show more"
+        if self._pager and self._pager.identity is None:
+            name = self._service.service_name
+            return f"{found}. {name} cannot resolve through apprise: close its alerts by hand"
+        return found
 
-    def _open_pages(self, notices: Sequence[Notice]) -> None:
+    def _open_pages(self, pager: Pager, notices: Sequence[Notice]) -> None:
         """A page for each incident, so that each resolves; but one page for a flood."""
-        if len(notices) <= _MOST_LISTED:
-            for notice in notices:
-                self._page(notice.incident.id, self._body([notice]), [notice])
+        new = [notice.incident.id for notice in notices if notice.incident.id not in self._pages]
+        flood = f"group-{new[0]}" if len(new) > _MOST_LISTED else None
+        pages: dict[str, list[Notice]] = {}
+        for notice in notices:
+            own = notice.incident.id
+            pages.setdefault(self._pages.get(own) or flood or own, []).append(notice)
+        for page, members in pages.items():
+            self._page(pager, page, members)
+            self._pages |= {notice.incident.id: page for notice in members}
+
+    def _close_pages(self, pager: Pager, notices: Sequence[Notice]) -> None:
+        over = {notice.incident.id: notice for notice in notices}
+        left = {own: page for own, page in self._pages.items() if own not in over}
+        pages = {self._pages.get(own, own): notice for own, notice in over.items()}
+        for page in sorted(pages.keys() - left.values()) if pager.identity else ():
+            self._page(pager, page, [pages[page]])
+        self._pages = left
+
+    def _page(self, pager: Pager, page: str, notices: Sequence[Notice]) -> None:
+        service, first, identity = self._service, notices[0], f"daycurve-{page}"
+        if (page, first.state) in self._done:
             return
-        page = f"group-{notices[0].incident.id}"
-        self._page(page, f"{tally(notices)}\n{self._body(notices)}", notices)
-        self._shared_pages[page] = {notice.incident.id for notice in notices}
-
-    def _close_pages(self, notices: Sequence[Notice]) -> None:
-        over = {notice.incident.id for notice in notices}
-        alone = over.difference(*self._shared_pages.values())
-        emptied = [page for page, members in self._shared_pages.items() if members <= over]
-        for page in (*sorted(alone), *emptied):
-            self._page(page, "Resolved", notices)
-        self._shared_pages = {
-            page: left for page, members in self._shared_pages.items() if (left := members - over)
-        }
-
-    def _page(self, page: str, text: str, notices: Sequence[Notice]) -> None:
-        action = "trigger" if notices[0].state == "firing" else "resolve"
-        if (page, action) not in self._done:
-            self._service.action, self._service.dedup = action, f"daycurve-{page}"
-            self._service.click = self._links.to(notices[0].incident)
-            self._notify("", text[: self._service.body_maxlen], notices)
-            self._done.add((page, action))
+        if pager.identity:
+            setattr(service, pager.identity, identity)
+            opens = pager.opens or self._own_action
+            service.action = opens if first.state == "firing" else pager.closes
+            service.click = self._links.to(first.incident)
+        if first.state == "resolved" and pager.api_table:
+            pager.close_by_alias(service, identity)
+        else:
+            title, body = inert(sentence(first)), self._body(notices)
+            if len(notices) > 1:
+                title, body = tally(notices), f"{tally(notices)}\n{body}"
+            self._notify(title[: service.title_maxlen], body[: service.body_maxlen], notices)
+        self._done.add((page, first.state))
 
     def _body(self, notices: Sequence[Notice]) -> str:
         """As many as the service has room for, each with its link."""

@@ -3,7 +3,9 @@
 import base64
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
@@ -11,9 +13,13 @@ import msgspec
 
 from ...stream.errors import SinkError
 from ...stream.records import DeadLetter
+from ..kafka.producer import RecordTooLargeError
 from ..kafka.settings import KafkaSettings
 from .settings import DeadLetterSettings
 from .topic import TopicWriter
+
+_SMALL_BYTES = 8192
+"""A payload that goes along with others. JSON may spell it in six times as many."""
 
 
 class DeadLetterSink(Protocol):
@@ -49,8 +55,8 @@ class DeadLetterFile:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             # Payloads may hold customers' data.
             with open(self._path, "a+b", opener=lambda p, f: os.open(p, f, 0o640)) as file:
-                size = os.fstat(file.fileno()).st_size
-                if size and os.pread(file.fileno(), 1, size - 1) != b"\n":
+                file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+                if file.read(1) not in (b"", b"\n"):
                     file.write(b"\n")  # a crash or a full disk cut the last line
                 file.writelines(encode(letter) + b"\n" for letter in letters)
                 file.flush()
@@ -74,16 +80,37 @@ class DeadLetterTopic:
         self.probe, self.close = writer.probe, writer.close
 
     def send(self, letters: Sequence[DeadLetter]) -> None:
-        self._writer.write((letter.partition.encode(), encode(letter)) for letter in letters)
+        for are_small, some in groupby(letters, lambda one: len(one.payload) <= _SMALL_BYTES):
+            alike = list(some)
+            if are_small:
+                with suppress(RecordTooLargeError):
+                    self._writer.write((one.partition.encode(), encode(one)) for one in alike)
+                    continue
+            for letter in alike:
+                self._send_alone(letter)
+
+    def _send_alone(self, letter: DeadLetter) -> None:
+        """Only the broker knows the topic's limit, so the payload is halved until it is taken."""
+        kept = len(letter.payload)
+        while True:
+            try:
+                return self._writer.write([(letter.partition.encode(), encode(letter, kept))])
+            except RecordTooLargeError:
+                if not kept:
+                    raise
+                kept //= 2
 
 
-def encode(letter: DeadLetter) -> bytes:
+def encode(letter: DeadLetter, kept: int | None = None) -> bytes:
+    """With the first `kept` bytes of the payload, or all."""
     topic, _, number = letter.partition.rpartition(":")
     numbered = bool(topic) and number.isdecimal()
     try:
         payload, encoding = letter.payload.decode(), "utf-8"
+        payload = letter.payload[:kept].decode(errors="ignore")  # The cut may split a character.
     except UnicodeDecodeError:
-        payload, encoding = base64.b64encode(letter.payload).decode(), "base64"
+        payload, encoding = base64.b64encode(letter.payload[:kept]).decode(), "base64"
+    is_cut = kept is not None and kept < len(letter.payload)
     return msgspec.json.encode(
         {
             "reason": letter.reason,
@@ -96,4 +123,5 @@ def encode(letter: DeadLetter) -> bytes:
             "payload": payload,
             "payload_encoding": encoding,
         }
+        | ({"payload_cut_from": len(letter.payload)} if is_cut else {})
     )

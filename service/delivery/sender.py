@@ -12,12 +12,14 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from ...connectors.sinks.endpoint import SinkDownError
 from ...connectors.sinks.receiver import Receiver
 from ...stream.alerts import Incident, Notice
 from ...stream.engine import Clock
 from ...stream.errors import DaycurveError
 from ...stream.records import DeliveryState, MonitorState, OutboxEntry, Series
 from ...stream.store import Between, Store, Transaction
+from .isolation import Refusals
 from .pacing import Backoff, GroupWait
 
 log = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ class Sender:
         self._group_waits = {
             state: GroupWait(receiver.spacing_seconds) for state in ("firing", "resolved")
         }
-        self._backoff = Backoff()
+        self._backoff, self._refusals = Backoff(), Refusals()
         self._unsettled: Sequence[Notice] = ()
         self._recent: dict[str, tuple[Notice, float]] = {}
         self._reminded_at = -math.inf
@@ -50,9 +52,12 @@ class Sender:
         self._settle()
         if not self._backoff.is_over(self._wall()):
             return
-        if group := self._next_group(hurry=False):
-            self._deliver(group)
-        elif reminders := self._reminders():
+        group = self._next_group(hurry=False)
+        # Or a notice that is always refused would let all that is firing run out.
+        may_remind = not group or self._refusals.are_suspect(group)
+        if group and self._deliver(group):
+            return
+        if may_remind and (reminders := self._reminders()):
             self._remind(reminders)
 
     def finish(self) -> None:
@@ -75,8 +80,9 @@ class Sender:
             ]
             if not ready:
                 return []
-            some = waiting[ready[0]][:_MOST_RANKED]
-            entries = store.load(OutboxEntry, sink=self._sink, state=ready[0], incident=some)
+            state, some = self._refusals.next_up({state: waiting[state] for state in ready})
+            some = some[:_MOST_RANKED]
+            entries = store.load(OutboxEntry, sink=self._sink, state=state, incident=some)
         return sorted((entry.notice for entry in entries), key=_rank)[:_LARGEST_GROUP]
 
     def _waiting(self, store: Transaction) -> dict[str, list[str]]:
@@ -92,8 +98,11 @@ class Sender:
         return {"firing": firing, "resolved": list({*resolved} - {*firing} - held.keys())}
 
     def _deliver(self, group: list[Notice]) -> bool:
-        if not self._send(group):
+        if error := self._send(group):
+            if not isinstance(error, SinkDownError):
+                self._refusals.refused(group)
             return False
+        self._refusals.taken(group)
         now = self._wall()
         self._group_waits[group[0].state].sent(len(group), now)
         if self._receiver.hold_seconds or self._receiver.reminder_seconds:
@@ -136,7 +145,7 @@ class Sender:
         for state in self._group_waits:
             alike = [notice for notice in notices if notice.state == state]
             for low in range(0, len(alike), _LARGEST_GROUP):
-                if not self._send(alike[low : low + _LARGEST_GROUP]):
+                if self._send(alike[low : low + _LARGEST_GROUP]):
                     return
         self._reminded_at = self._wall()
         with self._store.write() as store:
@@ -150,20 +159,22 @@ class Sender:
             if notice.state == state and abs(now - at) < seconds
         }
 
-    def _send(self, notices: list[Notice]) -> bool:
+    def _send(self, notices: list[Notice]) -> Exception | None:
+        """What went wrong, if anything."""
         try:
             self._receiver.send(notices)
         except Exception as error:
+            if not self._refusals.are_suspect(notices) or isinstance(error, SinkDownError):
+                self._reminded_at = -math.inf  # a receiver that was down may have forgotten
             self._failed(describe(error))
-            return False
+            return error
         if self._backoff.failures:
             log.info("%s takes alerts again", self._sink)
         self._backoff.succeeded()
-        return True
+        return None
 
     def _failed(self, problem: str) -> None:
         self._backoff.failed(self._wall())
-        self._reminded_at = -math.inf  # a receiver that was down may have forgotten
         if self._backoff.is_worth_logging:
             log.warning("Alerts for %s are kept and tried again: %s", self._sink, problem)
         with self._store.write() as store:

@@ -33,6 +33,7 @@ class Receiver:
 
     def __init__(self, status=200):
         self.status, self.requests, self.awake = status, [], Event()
+        self.answer = b"ok"
         self.awake.set()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.receiver = self
@@ -67,7 +68,7 @@ class _Handler(BaseHTTPRequestHandler):
         )
         receiver.awake.wait()
         # As real servers do, it repeats the request's path, with any token, when it refuses.
-        answer = b"ok" if status < 300 else self.path.encode()
+        answer = receiver.answer if status < 300 else self.path.encode()
         self.send_response(status)
         self.send_header("Location", self.path)
         self.send_header("Content-Length", str(len(answer)))

@@ -143,6 +143,37 @@ def test_a_dead_receiver_is_tried_ever_less_often_and_then_hears_all_in_order(ho
     assert [(route.failures, route.error) for route in hook.load(DeliveryState)] == [(0, "")]
 
 
+def test_a_notice_that_is_always_refused_holds_up_no_other_and_is_kept(hook, server):
+    server.status = lambda body: 400 if b"k17:" in body else 200
+    hook.file(*(flood := [incident(f"k{n}") for n in range(40)]))
+    hook.run(300, step=1)
+    assert len({alert["key"] for alert in server.alerts()}) == len(server.alerts()) == 39
+    hook.resolve(flood[0])
+    hook.file(*(incident(f"new{n}") for n in range(20)))
+    hook.run(60, step=1)
+    assert [len(body["alerts"]) for body in server.taken()[-2:]] in ([20, 1], [1, 20])
+    server.status = 200
+    hook.run(31, step=1)
+    assert (server.alerts()[-1]["key"], hook.load(OutboxEntry)) == ("k17", [])
+
+
+def test_a_fault_that_passes_splits_a_flood_only_once(hook, server):
+    server.status = 500
+    hook.file(*(incident(f"k{n}") for n in range(300)))
+    hook.run(600, step=5)
+    server.status = 200
+    hook.run(90, step=5)
+    assert (len(server.taken()), len(server.alerts())) == (2, 300)
+
+
+def test_a_refused_notice_does_not_let_alertmanagers_other_alerts_run_out(database, file, server):
+    server.status = lambda body: 400 if b"bad:" in body else 200
+    managed = Round(database, file, alertmanager.Alertmanager(server.url, AROUND))
+    managed.file(incident("good"), incident("bad"))
+    managed.run(600, step=1)
+    assert 10 <= len(server.taken()) <= 21
+
+
 def test_a_resolution_stamped_by_a_slower_clock_still_follows_its_firing(hook, file, server):
     file(["sink"], one := incident(), now=hook.now + 60)
     hook.resolve(one)
