@@ -25,11 +25,11 @@ from .incidents import health
 from .incidents.outbox import Outbox
 from .ingest.ingestor import SHARDS, Ingestor, PollBatch
 from .monitor import Monitor
-from .records import DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
+from .records import Checkpoint, DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
 from .retention import Retention
 from .settings import SHAPE, MonitorSettings
 from .source import Assignment, Position
-from .store import Store, Transaction, Where
+from .store import Between, Store, Transaction, Where
 from .time.units import SECOND
 from .time.watermarks import IdleTimer
 
@@ -131,7 +131,10 @@ class Engine:
             with self._store.read() as store:
                 monitor = Monitor.load(store, name)
                 done = evaluator.run(store, monitor, shards, last=True)
-            judged = {row.key: row.revision for row in done.records if isinstance(row, Series)}
+                keys = [row.key for row in done.records if isinstance(row, Series)]
+                judged = {
+                    row.key: row.revision for row in store.load(Series, monitor=name, key=keys)
+                }
             with self._fenced() as (store, _):
                 rows = store.load(Series, lock=True, monitor=name, key=list(judged))
                 # An operator's feedback may have come meanwhile.
@@ -165,6 +168,8 @@ class Engine:
 
     def _record(self, store: Transaction, monitor: Monitor, done: Evaluation) -> None:
         now = self._now()
+        for key, period in done.outdated.items():
+            store.delete(Checkpoint, monitor=monitor.name, key=key, period=Between(period + 1))
         store.save(done.records)
         if self._outbox.sinks:
             about_feed = health.feed_incidents(

@@ -14,10 +14,12 @@ from .store import Between, Transaction
 from .time.durations import parse_duration
 from .time.localtime import to_datetime
 from .time.schedule import Schedule
-from .time.units import SECOND
-from .time.watermarks import gaps
+from .time.units import MINUTE, SECOND
+from .time.watermarks import NEVER, gaps
 
 _PERIODS_AT_ONCE = 256
+_LONGEST_GRACE = 5 * MINUTE
+"""A period is not judged until the one before has closed, so a longer wait would hide outages."""
 _shared_schedule = lru_cache(maxsize=64)(Schedule)
 
 
@@ -29,7 +31,8 @@ class Monitor:
         self.schedule = _shared_schedule(
             own.timezone, own.period, own.bins, own.hours, own.holidays
         )
-        self.grace = parse_duration(own.grace)
+        self.grace = min(parse_duration(own.grace), _LONGEST_GRACE)
+        self.lateness = max(map(parse_duration, (own.lateness, own.grace)))
         self._watched: dict[int, Array] = {}
 
     @classmethod
@@ -147,9 +150,18 @@ class Monitor:
         return self.schedule.round_up(int(self.schedule.edges(period)[edge]), self.step)
 
     def first_open(self, watermark: int) -> int:
+        """The earliest period that is not yet to be closed."""
+        return self._first_ending_after(watermark - self.grace)
+
+    @cached_property
+    def first_amendable(self) -> int:
         """The earliest period that still takes events."""
-        period = self.schedule.period_at(watermark - self.grace)
-        return period + (self.schedule.end(period) + self.grace <= watermark)
+        watermark = self.state.watermark
+        return NEVER if watermark is None else self._first_ending_after(watermark - self.lateness)
+
+    def _first_ending_after(self, instant: int) -> int:
+        period = self.schedule.period_at(instant)
+        return period + (self.schedule.end(period) <= instant)
 
     def horizon(self, watermark: int) -> int:
         """The instant up to which bins can be judged."""

@@ -105,7 +105,7 @@ class Series(Record, frozen=True):
     error: float | None = None
     """The last closed period's absolute forecast error, as a share of what was observed."""
     revision: int = 0
-    """Goes up with each override, which outdates any models in memory."""
+    """Goes up with each override or amendment, which outdates any models in memory."""
     incident: str | None = None
     """The latest."""
     firing: bool = False

@@ -3,14 +3,22 @@
 from dataclasses import dataclass
 
 from .alerts import Incident
+from .evaluate.checkpoints import CHECKPOINT_EVERY
+from .ingest.delays import RECENT
 from .monitor import Monitor
 from .records import (
+    Amendment,
+    Checkpoint,
     DayResult,
     DeadLetter,
+    DelayCounts,
+    DelayProfile,
     Evidence,
     IssuedForecast,
+    KeyStatus,
     Mute,
     Override,
+    RevisedForecast,
     SeenEvent,
     Series,
     Window,
@@ -37,8 +45,10 @@ class Retention:
         store.delete(DeadLetter, monitor=name, at=expired, unsent=[False, not self.forwarding])
         if watermark is None:
             return
-        window = parse_duration(monitor.settings.dedup_window)
+        # A repeat may be as late as any other event.
+        window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
         store.delete(SeenEvent, monitor=name, time=Between(stop=watermark - window))
+        _drop_derived(store, monitor, monitor.first_open(watermark))
         if self.curves is not None:
             self._trim_curves(store, monitor, watermark - self.curves)
         if self.alerts is not None:
@@ -49,8 +59,30 @@ class Retention:
             store.delete(Evidence, incident=over)
 
     def _trim_curves(self, store: Transaction, monitor: Monitor, before: int) -> None:
-        # Evaluation may be behind, and a checkpoint a week older needs the curves after it.
+        # The evaluator may be behind, and a checkpoint still needs the curves after it.
         judged = store.load(Series, monitor=monitor.name, due=Between(), order="period", limit=1)
-        stop = min([monitor.schedule.period_at(before), *(series.period - 8 for series in judged)])
+        needed = min([monitor.first_amendable, *(series.period for series in judged)])
+        stop = min(monitor.schedule.period_at(before), needed - CHECKPOINT_EVERY - 1)
         for kind in (Window, IssuedForecast, DayResult, Override):
             store.delete(kind, monitor=monitor.name, period=Between(stop=stop))
+        gone = store.load(
+            Series, lock=True, monitor=monitor.name, due=None, period=Between(stop=stop)
+        )
+        for kind in (Series, KeyStatus):
+            store.delete(kind, monitor=monitor.name, key=[series.key for series in gone])
+
+
+def _drop_derived(store: Transaction, monitor: Monitor, current: int) -> None:
+    """What serves only to judge the present, and is made again if a key needs it."""
+    name, amendable = monitor.name, monitor.first_amendable
+    store.delete(RevisedForecast, monitor=name, period=Between(stop=current))
+    store.delete(DelayCounts, monitor=name, period=Between(stop=current - RECENT))
+    gone = store.distinct(Series, "key", monitor=name, due=None)
+    for kind in (Checkpoint, DelayProfile, Amendment):
+        store.delete(kind, monitor=name, key=gone)
+    for period in store.distinct(Series, "period", monitor=name, due=Between()):
+        keys = store.distinct(Series, "key", monitor=name, period=period)
+        old = Between(stop=min(period, amendable) - CHECKPOINT_EVERY + 1)
+        store.delete(Checkpoint, monitor=name, key=keys, period=old)
+    for slowest in store.load(Series, monitor=name, due=Between(), order="amendments", limit=1):
+        store.delete(Amendment, monitor=name, number=Between(stop=slowest.amendments + 1))

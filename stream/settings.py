@@ -20,7 +20,16 @@ Names = tuple[str, ...]
 
 SHAPE = ("measure", "timezone", "hours", "period", "bins", "grid")
 """The settings that stored curves depend on."""
-_DURATIONS = ("resolution", "grid", "grace", "settle", "idle", "max_ahead", "dedup_window")
+_DURATIONS = (
+    "resolution",
+    "grid",
+    "grace",
+    "lateness",
+    "settle",
+    "idle",
+    "max_ahead",
+    "dedup_window",
+)
 
 
 def _about(text: str) -> Meta:
@@ -62,7 +71,8 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     holidays: Annotated[
         Names, _about("A country (US, US-NY), an exchange (XNYS), a date or a file of dates.")
     ] = ()
-    grace: Annotated[str, _about("How long after its end a period takes events.")] = "5min"
+    grace: Annotated[str, _about("How long after its end a period closes; 5min at most.")] = "5min"
+    lateness: Annotated[str, _about("How long after its end a period takes events.")] = "3d"
     settle: Annotated[str, _about("How long a bin waits before it is judged.")] = "30s"
     idle: Annotated[str, _about("After this long without events, time runs on.")] = "15s"
     max_ahead: Annotated[str, _about("Events further in the future are set aside.")] = "1h"

@@ -88,6 +88,10 @@ class Transaction(Protocol):
 
     def delete(self, kind: type[Stored], /, **where: Any) -> None: ...
 
+    def has_raised(self, error: Exception) -> bool:
+        """Whether an error is the store's own, after which the transaction cannot go on."""
+        ...
+
 
 class Store(Protocol):
     """Safe to share between threads. Failures raise `StoreUnavailableError`."""

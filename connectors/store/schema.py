@@ -65,7 +65,7 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.DelayProfile, "delay_profiles", 2, float_size=4),
         _table(records.DayResult, "outcomes", 3, ("monitor", "period")),
         _table(records.KeyStatus, "standings", 2),
-        _table(records.Checkpoint, "snapshots", 2),
+        _table(records.Checkpoint, "snapshots", 3),
         _table(records.Override, "marks", 4),
         _table(records.Mute, "mutes", 2),
         _table(Incident, "incidents", 1, ("monitor", "key", "start"), ("end",)),

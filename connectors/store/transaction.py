@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sql
 from msgspec.structs import asdict
+from sqlalchemy.exc import SQLAlchemyError
 
 from ...stream.alerts import Incident
 from ...stream.records import KeyStatus, Record, Series
@@ -80,6 +81,9 @@ class SqlTransaction:
 
     def delete(self, kind: type[Stored], /, **where: Any) -> None:
         self._run(_delete(kind), kind, where)
+
+    def has_raised(self, error: Exception) -> bool:
+        return isinstance(error, SQLAlchemyError)
 
     def _run(self, statement: Any, kind: type, where: Where, **more: int) -> list[Any]:
         rows: list[Any] = []

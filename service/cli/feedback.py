@@ -13,7 +13,7 @@ from ...connectors.store import Database
 from ...stream.errors import ConfigError
 from ...stream.incidents.feedback import Feedback
 from ...stream.monitor import Monitor
-from ...stream.records import IssuedForecast, Override, Window
+from ...stream.records import IssuedForecast, Override, RevisedForecast, Window
 from ...stream.store import Transaction
 from ..config import Config
 
@@ -37,8 +37,13 @@ class FeedbackCommand:
 
     def expected(self, key: str) -> float | None:
         """The sum of the latest forecast's bins."""
-        latest = self.store.load(IssuedForecast, order="-period", limit=1, **self._of(key))
-        return float(np.nansum(latest[0].expected)) if latest else None
+        newest = {"order": "-period", "limit": 1, **self._of(key)}
+        found = [
+            *self.store.load(RevisedForecast, **newest),
+            *self.store.load(IssuedForecast, **newest),
+        ]
+        latest = max(found, key=lambda row: row.period, default=None)
+        return None if latest is None else float(np.nansum(latest.expected))
 
     def refuse_before_history(self, key: str, days: Sequence[date]) -> None:
         """A slip in the year would otherwise pass for success."""

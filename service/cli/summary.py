@@ -23,6 +23,7 @@ _MOST_ALERTS = 8
 _WARM_UP = 14
 _ADVICE = {
     Reason.ALREADY_COUNTED: "this state has them already",
+    Reason.OVERLAP: "the file holds more than the state for these times, or other events",
     Reason.LATE: "their days are closed: replay the files together, or into another --state",
     Reason.FUTURE: "dated ahead of the clock: is --timezone right?",
     Reason.STRAY_DATE: "dated far from the rest: --keep-strays keeps them",

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from ...connectors.store import Database
 from ...stream.alerts import Incident
 from ...stream.engine import Clock, Engine
+from ...stream.evaluate.evaluator import log_fault
 from ...stream.incidents.outbox import Outbox
 from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, Series
@@ -39,7 +40,7 @@ def operating(
 
     def on_fault(series: Series, error: Exception) -> None:
         loop_health.model_faults += 1
-        log.error("The models of %s/%s failed", series.monitor, series.key, exc_info=error)
+        log_fault(series, error)
 
     with database.consuming(shared=True), closing(open_source()) as source:
         _stand_down(database, config, round(clock() * SECOND))

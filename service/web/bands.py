@@ -52,7 +52,10 @@ class Scale:
 
     @cached_property
     def observed(self) -> Array:
-        observed = self.smooth(self.curve.values)
+        """(bins,) with totals made up for the share of each bin that is still to come."""
+        curve = self.curve
+        whole = curve.day.exposure / np.where(curve.exposure > 0, curve.exposure, np.nan)
+        observed = self.smooth(curve.values * whole if self.additive else curve.values)
         observed[self.edge :] = np.nan
         return observed
 

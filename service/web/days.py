@@ -9,7 +9,7 @@ from ...models.projection import Projection
 from ...models.verdicts import Envelope
 from ...stream.evaluate.key_evaluator import overall, where_observed
 from ...stream.incidents.tracker import finite
-from ...stream.records import DayResult, Evidence, IssuedForecast, KeyStatus, Override
+from ...stream.records import DayResult, Evidence, KeyStatus, Override
 from .alerts import Alert
 from .bands import Scale, Span, issued_envelope, scales_of, spans_of
 from .model import ModelCache
@@ -108,7 +108,7 @@ class DayReport:
         self._subject, self._period = subject, period
         self._whole = partial(overall, additive=subject.monitor.spec.additive)
         self._curve: Curve = subject.curve(period)
-        issued = subject.store.get(IssuedForecast, **subject.where, period=period)
+        issued = subject.forecast(period)
         self._forecast = issued and Forecast(issued.expected, issued.lower, issued.upper)
         self._median: Array | None = issued and issued.median
         self._envelope: Envelope | None = issued_envelope(issued)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...stream.incidents.outbox import is_muted
 from ...stream.monitor import Monitor
-from ...stream.records import IssuedForecast, KeyStatus, Mute
+from ...stream.records import KeyStatus, Mute
 from ...stream.store import Between, KeyCondition, KeyQuery, Ranked, Transaction
 from .bands import issued_envelope, scales_of, spans_of
 from .subject import Subject
@@ -75,7 +75,7 @@ class Key(View):
     """The id of the alert that fires."""
     mute: Muting | None
     revision: int
-    """Goes up when a day is excluded or restored, or a level accepted."""
+    """Goes up when a day is excluded or restored, a level accepted, or late events learned."""
     sparkline: Sparkline | None
     """Only if asked for."""
 
@@ -130,7 +130,7 @@ def _describe(
 
 def _sparkline(subject: Subject) -> Sparkline:
     period, bins = subject.series.period, subject.monitor.spec.bins
-    outlook = subject.store.get(IssuedForecast, **subject.where, period=period)
+    outlook = subject.forecast(period)
     spans = spans_of(subject, period) if subject.series.firing else []
     scale = scales_of(subject, subject.curve(period), issued_envelope(outlook), spans)[0]
     expected = np.full(bins, np.nan) if outlook is None else scale.smooth(outlook.expected)

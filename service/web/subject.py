@@ -8,8 +8,10 @@ from typing import Self
 from fastapi import HTTPException
 
 from ...models.curves import Curve
+from ...stream.evaluate.arrivals import as_arrived
+from ...stream.evaluate.checkpoints import load_habit
 from ...stream.monitor import Monitor
-from ...stream.records import DayResult, MonitorState, Series
+from ...stream.records import DayResult, IssuedForecast, MonitorState, RevisedForecast, Series
 from ...stream.store import Transaction, Where
 from ..exports.tables import OUTLOOK_PERIODS
 from .views import not_found
@@ -57,7 +59,18 @@ class Subject:
     def curve(self, period: int) -> Curve:
         """As far as it is judged, so that it agrees with the verdict and the metrics."""
         [(_, cells)] = self.monitor.cells(self.store, self.series.key, [period])
-        return self.monitor.curve(period, cells, self.edge(period))
+        curve = self.monitor.curve(period, cells, self.edge(period))
+        habit = load_habit(self.store, self.series) if self.monitor.state.amendments else None
+        if habit is None:
+            return curve
+        issued = self.forecast(period)
+        return as_arrived(self.monitor, habit, curve, issued and issued.expected)
+
+    def forecast(self, period: int) -> IssuedForecast | None:
+        """What the open period is judged by now; for a closed one, what was issued."""
+        is_open = period == self.series.period
+        revised = is_open and self.store.get(RevisedForecast, **self.where, period=period)
+        return revised or self.store.get(IssuedForecast, **self.where, period=period)
 
 
 def find_monitor(store: Transaction, name: str | None) -> Monitor:

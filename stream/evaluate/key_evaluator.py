@@ -1,5 +1,6 @@
 """Judge one key: look at its open period, and close those that are over."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -10,26 +11,45 @@ from ...models.curves import Array, Curve
 from ...models.pooling import pool_observed
 from ...models.verdicts import Verdict
 from ..alerts import Incident
+from ..incidents.delayed import Judged, is_filled_in
 from ..incidents.tracker import IncidentTracker, finite
 from ..monitor import Monitor
-from ..records import DayResult, IssuedForecast, KeyStatus, Override, Record, Series, Window
+from ..records import (
+    DayResult,
+    IssuedForecast,
+    KeyStatus,
+    Override,
+    Record,
+    RevisedForecast,
+    Series,
+    Window,
+)
 from ..store import Between, Transaction, Where
-from .checkpoints import learn, take_checkpoint
+from .arrivals import arrived_curve, is_blind
+from .checkpoints import is_checkpoint_due, learn, take_checkpoint
 
 PARTS = 24
 """A period's errors are measured on this many equal parts: hours, for a day."""
-_SNAPSHOT_EVERY = 7
 _LONGEST_ABSENCE = 90
+_BLIND = "Not judged: its events usually come so late that next to none of the present are in."
+_ALLOWING = " Some of its events usually come late, which is allowed for."
 
 
 class KeyEvaluator:
     """One transaction's work on one key. The caller has locked its `Series`."""
 
     def __init__(
-        self, store: Transaction, monitor: Monitor, series: Series, baseline: Baseline
+        self,
+        store: Transaction,
+        monitor: Monitor,
+        series: Series,
+        baseline: Baseline,
+        habit: Array | None,
     ) -> None:
+        """`habit` is how late its events usually come; see `arrivals`."""
         self._store, self._monitor, self.baseline = store, monitor, baseline
-        self.series = series
+        self.series, self._habit = series, habit
+        self._judged: dict[int, tuple[Curve, Verdict | None]] = {}
         self._where: Where = {"monitor": monitor.name, "key": series.key}
         self._tracker: IncidentTracker | None = None
         self._records: list[Record] = []
@@ -56,22 +76,37 @@ class KeyEvaluator:
         for period, cells in self._monitor.cells(self._store, self.series.key, periods):
             if period == self.series.period and self.series.due is not None:
                 self._close_one(period, cells, overrides)
-        # Keys take turns, so that no one midnight has to save all their models.
-        turn = self.series.shard
-        if (began + turn) // _SNAPSHOT_EVERY != (self.series.period + turn) // _SNAPSHOT_EVERY:
-            self._records.append(take_checkpoint(self._monitor, self.series, self.baseline))
         return len(periods)
 
     def look(self, cells: Array | None, edge: int) -> None:
         """Judge the open period's bins before `edge`."""
         period = self.series.period
-        curve = self._monitor.curve(period, cells, edge)
+        curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells, edge)
         verdict = self.baseline.score_one(curve, edge) if edge else None
         self._follow(verdict, curve, edge)
         self._records.append(self._status(curve, edge, verdict))
         self.series = replace(self.series, looked=edge)
 
-    def issue(self) -> None:
+    def amend(self, rejudged: Judged) -> None:
+        """Put on record what some closed periods look like now, against the forecasts as issued."""
+        stored = self._store.load(IssuedForecast, **self._where, period=list(rejudged))
+        issued = {forecast.period: forecast.expected for forecast in stored}
+        for period, (curve, verdict) in rejudged.items():
+            self._records.append(result := self._result(curve, verdict, issued.get(period)))
+            if period == self.series.closed:
+                self.series = replace(self.series, error=result.error())
+        self._judged |= rejudged
+        self.issue(RevisedForecast)
+
+    def review(self, incidents: Iterable[Incident]) -> None:
+        """Of these incidents, mark those that late events have filled in."""
+        for incident in incidents:
+            changed = self.tracker.changed.get(incident.id)
+            if is_filled_in(self._monitor, changed or incident, self._judged):
+                locked = changed or self._store.get(Incident, lock=True, id=incident.id)
+                self.tracker.mark_delayed(locked or incident)
+
+    def issue(self, kind: type[IssuedForecast] = IssuedForecast) -> None:
         """Put the open period's forecast and band on record."""
         period, spec = self.series.period, self._monitor.spec
         day = self._monitor.schedule.day(period)
@@ -82,7 +117,7 @@ class KeyEvaluator:
             median = np.where(
                 day.exposure > 0, median * (day.exposure if spec.additive else 1), np.nan
             )
-        issued = IssuedForecast(
+        issued = kind(
             **self._where,
             period=period,
             expected=forecast.expected,
@@ -105,10 +140,11 @@ class KeyEvaluator:
         return [*self._records, *tracker.evidence, self.series], changed
 
     def _close_one(self, period: int, cells: Array | None, overrides: list[Override]) -> None:
-        curve = self._monitor.curve(period, cells)
+        curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells)
         verdict = self.baseline.score_one(curve)
         self._follow(verdict, curve, self._monitor.spec.bins)
-        self._records.append(result := self._result(curve, verdict))
+        forecast = self.baseline.forecast(curve.day)
+        self._records.append(result := self._result(curve, verdict, forecast and forecast.expected))
         learn(self.baseline, curve, overrides)
         self.series = series = replace(
             self.series,
@@ -123,6 +159,8 @@ class KeyEvaluator:
             self._skip_absence()
         if self.series.due is not None:
             self.issue()
+            if is_checkpoint_due(self._monitor, self.series, period):
+                self._records.append(take_checkpoint(self._monitor, self.series, self.baseline))
 
     def _skip_absence(self) -> None:
         """Stop judging a key that is gone, until the period in which it comes back."""
@@ -132,13 +170,16 @@ class KeyEvaluator:
         self.series = replace(series, period=later[0]) if later else replace(series, due=None)
 
     def _follow(self, verdict: Verdict | None, curve: Curve, edge: int) -> None:
+        self._judged[curve.day.index] = curve, verdict
         if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
             envelope = partial(self.baseline.envelope, curve.day)
             self.tracker.follow(verdict, curve.day.index, edge, envelope)
 
-    def _result(self, curve: Curve, verdict: Verdict | None) -> DayResult:
-        parts = partial(pool_observed, parts=PARTS, additive=self._monitor.spec.additive)
-        expected = self._expected_where_observed(curve)
+    def _result(self, curve: Curve, verdict: Verdict | None, expected: Array | None) -> DayResult:
+        additive = self._monitor.spec.additive
+        parts = partial(pool_observed, parts=PARTS, additive=additive)
+        if expected is not None:
+            expected = where_observed(expected, curve, additive=additive)
         return DayResult(
             **self._where,
             period=curve.day.index,
@@ -152,10 +193,12 @@ class KeyEvaluator:
     def _status(self, curve: Curve, edge: int, verdict: Verdict | None) -> KeyStatus:
         additive, learning = self._monitor.spec.additive, self.baseline.status()
         whole = partial(overall, additive=additive)
+        blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
         status = KeyStatus(
             **self._where,
             at=self._monitor.instant(curve.day.index, edge),
-            note=learning.text,
+            note=_BLIND if blind else learning.text + _ALLOWING * (self._habit is not None),
+            unjudged=blind,
             calibrated=learning.calibrated,
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
@@ -169,12 +212,16 @@ class KeyEvaluator:
             self.baseline.predictor.complete(curve),
         )
         window = slice(max(edge - (1 if band is None else band.width), 0), edge)
+        # The band is of complete bins, so it shrinks with the share that should be in.
+        due, share = overall(expected[window], additive=False), 1.0
+        if self._habit is not None and due:
+            share = due / np.mean(forecast.expected[window][~np.isnan(expected[window])])
         return replace(
             status,
             observed=overall(curve.values[window], additive=False),
-            expected=overall(expected[window], additive=False),
-            lower=finite(band.lower[edge - 1]) if band is not None and edge else None,
-            upper=finite(band.upper[edge - 1]) if band is not None and edge else None,
+            expected=due,
+            lower=finite(share * band.lower[edge - 1]) if band is not None and edge else None,
+            upper=finite(share * band.upper[edge - 1]) if band is not None and edge else None,
             expected_so_far=whole(expected),
             expected_total=whole(forecast.expected),
             projected_total=None if projection is None else whole(projection),

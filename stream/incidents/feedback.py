@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from ..alerts import Incident
 from ..errors import ConfigError
-from ..evaluate.checkpoints import restore_model
+from ..evaluate.checkpoints import load_habit, restore_model
 from ..evaluate.key_evaluator import KeyEvaluator
 from ..monitor import Monitor
-from ..records import Checkpoint, DeliveryState, Mute, Override, Series
+from ..records import Checkpoint, DeliveryState, Mute, Override, RevisedForecast, Series
 from ..store import Between, Transaction, Where
 from ..time.units import SECOND
 from ..time.watermarks import NEVER
@@ -47,7 +47,8 @@ class Feedback:
         overrides += [
             Override(**where, period=period, kind="exclude") for period in periods if excluded
         ]
-        rebuilt = restore_model(self._store, self._monitor, series, supposing=overrides)
+        habit = load_habit(self._store, series)
+        rebuilt = restore_model(self._store, self._monitor, series, habit, supposing=overrides)
         return PreparedRebuild(series.revision, rebuilt.checkpoints)
 
     def exclude(
@@ -110,12 +111,12 @@ class Feedback:
             self._store.save(rebuild.checkpoints)
 
     def _relearn(self, series: Series, *, resolve: bool = False) -> None:
-        """Issue the open period's forecast and band again, and judge it against them."""
+        """Revise the open period's forecast and band, and judge it against them."""
         store, monitor = self._store, self._monitor
         series = replace(series, revision=series.revision + 1)
-        models = restore_model(store, monitor, series)
-        evaluator = KeyEvaluator(store, monitor, series, models.baseline)
-        evaluator.issue()
+        models = restore_model(store, monitor, series, habit := load_habit(store, series))
+        evaluator = KeyEvaluator(store, monitor, series, models.baseline, habit)
+        evaluator.issue(RevisedForecast)
         if resolve:
             evaluator.tracker.resolve(monitor.instant(series.period, series.looked))
         [(_, cells)] = monitor.cells(store, series.key, [series.period])

@@ -1,5 +1,6 @@
 """Save incidents, and queue a notice for each sink where people should hear of them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -16,6 +17,7 @@ from ..time.units import HOUR, MINUTE, SECOND
 _LINGER = 15 * MINUTE
 """How long an incident that is over when first told, as a verdict at the close is, stays open."""
 _RECOVERY = 30 * MINUTE
+_SINCE = re.compile(r" since ((?:\w+ \d\d \w+ )?\d\d:\d\d)")
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,23 @@ class Outbox:
         """Take incidents that are new or were open, each with the time up to which it is known."""
         for incident, seen in incidents:
             if incident.notified and incident.end is not None:
+                if incident.ended_by == "delayed":  # which is news even after a plain resolution
+                    store.delete(
+                        OutboxEntry, sink=list(self.sinks), incident=incident.id, state="resolved"
+                    )
                 self._queue(store, "resolved", incident, now)
             elif not incident.notified and self._is_news(store, incident, seen, now):
                 incident = replace(incident, notified=bool(self.sinks))
-                self._queue(store, "firing", incident, now)
+                self._queue(store, "firing", told := in_past_tense(incident), now)
                 if incident.end is not None:
-                    self._queue(store, "resolved", incident, now + _LINGER)
+                    self._queue(store, "resolved", told, now + _LINGER)
             store.save([incident])
 
     def _is_news(self, store: Transaction, incident: Incident, seen: int, now: int) -> bool:
         seen = seen if incident.end is None else from_datetime(incident.end)
         if not self.sinks or incident.acknowledged or now - seen > self.max_age:
+            return False
+        if incident.ended_by == "delayed":
             return False
         if not incident.key:
             return True
@@ -56,6 +64,15 @@ class Outbox:
         store.create(
             OutboxEntry(sink, incident.id, state, notice.at, notice) for sink in self.sinks
         )
+
+
+def in_past_tense(incident: Incident) -> Incident:
+    """So that one which is over when it is first told does not read as if it went on."""
+    if incident.end is None:
+        return incident
+    key, sentence = incident.summary[: len(incident.key)], incident.summary[len(incident.key) :]
+    span = _SINCE.sub(rf" from \1 until {incident.end:%H:%M}", sentence, count=1)
+    return replace(incident, summary=key + span)
 
 
 def is_muted(mute: Mute, key: str) -> bool:

@@ -19,6 +19,7 @@ from .summaries import summarise
 
 SUPERSEDED = "; superseded by a new alert"
 """Ends the summary of an incident whose end would otherwise read as a recovery."""
+DELAYED = "; delayed, not lost"
 
 
 def incident_id(*parts: object) -> str:
@@ -64,6 +65,13 @@ class IncidentTracker:
         if self.latest is not None and self.firing:
             end = max(self._monitor.local(instant), self.latest.start, key=from_datetime)
             self._record(replace(self.latest, end=end))
+
+    def mark_delayed(self, incident: Incident) -> None:
+        """Say of one that has ended that its events have come after all."""
+        summary = incident.summary.removesuffix(SUPERSEDED) + DELAYED
+        self.changed[incident.id] = replace(incident, ended_by="delayed", summary=summary)
+        if self.latest is not None and self.latest.id == incident.id:
+            self.latest = self.changed[incident.id]
 
     def _is_past(self, fired: int, ended: int | None) -> bool:
         if self.latest is None:

@@ -1,7 +1,7 @@
 """Decide which events count. Each is set aside for the first reason that applies to it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from msgspec import json
@@ -12,13 +12,20 @@ from ..records import Series
 from ..store import Transaction
 from ..time.units import Times
 from ..time.watermarks import NEVER
-from .events import Batch, Reason, Reject
+from .events import Batch, Reason, Reject, groups
 
 Mask = NDArray[np.bool_]
 
 _EARLIEST = -2_208_988_800_000_000  # 1900
 _LARGEST = 1e18  # beyond any real amount, and its square still fits the models' floats
-_LISTED = (Reason.BAD_TIME, Reason.BAD_VALUE, Reason.FUTURE, Reason.LATE, Reason.TOO_MANY_KEYS)
+_LISTED = (
+    Reason.BAD_TIME,
+    Reason.BAD_VALUE,
+    Reason.FUTURE,
+    Reason.LATE,
+    Reason.OVERLAP,
+    Reason.TOO_MANY_KEYS,
+)
 """The others are set aside on purpose, and only counted."""
 
 
@@ -41,48 +48,32 @@ class EventFilter:
         self.set_aside(Reason.BAD_TIME, self.batch.time < _EARLIEST)
         self.set_aside(Reason.FUTURE, self.batch.time > latest)
 
-    def already_counted(self, among: Mask, before: int, exempt_origin: str | None) -> None:
-        """Events from a time that another source has covered, where it did bring some."""
-        batch, places, monitor = self.batch, self.places, self._monitor
-        rows = np.flatnonzero(among & self.kept & places.inside & (batch.time < before))
-        repeated = np.zeros(len(batch), bool)
-        for code, of_key in _groups(batch.key, rows):
-            series = self.series.get(batch.keys[code])
-            if series is None or series.origin == exempt_origin:
-                continue
-            by_period = dict(_groups(places.period, of_key))
-            for period, cells in monitor.cells(self._store, series.key, list(by_period)):
-                if cells is not None:
-                    own = by_period[period]
-                    repeated[own] = monitor.aggregate.holds(cells, period, places.start[own])
-        self.set_aside(Reason.ALREADY_COUNTED, repeated)
-
-    def tied(self, among: Mask, stamp: int, most: Mapping[str, int]) -> Counter[str]:
-        """Up to `most` events of each key at the very stamp where another source stopped."""
-        skipped: Counter[str] = Counter()
-        repeated = np.zeros(len(self.batch), bool)
-        tied = np.flatnonzero(among & (self.batch.time == stamp))
-        for code, rows in _groups(self.batch.key, tied):
-            key = self.batch.keys[code]
-            repeated[rows[: most.get(key, 0)]] = True
-            skipped[key] = min(most.get(key, 0), len(rows))
-        self.set_aside(Reason.ALREADY_COUNTED, repeated)
-        return +skipped
-
     def late(self, watermarks: Times | None) -> None:
-        """Events whose period is closed, or was over when they met their watermark."""
-        periods, monitor = self.places.period, self._monitor
-        closed = [getattr(self.series.get(key), "closed", None) for key in self.batch.keys]
-        closed = np.array([NEVER if period is None else period for period in closed])
-        if closed.max() >= periods.min():
-            self.set_aside(Reason.LATE, periods <= closed[self.batch.key])
-        if watermarks is None:
-            return
-        behind = np.flatnonzero(self.kept & (self.batch.time + monitor.grace < watermarks))
-        over = np.zeros(len(periods), bool)
-        for period, rows in _groups(periods, behind):
-            over[rows] = monitor.schedule.end(period) + monitor.grace <= watermarks[rows]
-        self.set_aside(Reason.LATE, over & self.places.inside)
+        """Events whose period took no more when they met their watermark.
+
+        A file has no watermarks, and may bring the past of a key that has closed no period.
+        """
+        if watermarks is not None:
+            self.set_aside(Reason.LATE, self.overdue(watermarks, self._monitor.lateness))
+        elif self.places.period.min() < self._monitor.first_amendable:
+            too_old = self.places.period < self._monitor.first_amendable
+            self.set_aside(Reason.LATE, too_old & self.closed())
+
+    def overdue(self, watermarks: Times, wait: int) -> Mask:
+        """The events whose period had been over for so long when they met their watermark."""
+        behind = np.flatnonzero(self.kept & (self.batch.time + wait < watermarks))
+        over = np.zeros(len(self.batch), bool)
+        for period, rows in groups(self.places.period, behind):
+            over[rows] = self._monitor.schedule.end(period) + wait <= watermarks[rows]
+        return over & self.places.inside
+
+    def closed(self) -> Mask:
+        """The events of periods that their key has closed."""
+        last = [getattr(self.series.get(key), "closed", None) for key in self.batch.keys]
+        last = np.array([NEVER if period is None else period for period in last])
+        if last.max() < self.places.period.min():
+            return np.zeros(len(self.batch), bool)
+        return self.places.period <= last[self.batch.key]
 
     def unusable(self) -> None:
         self.set_aside(Reason.OUTSIDE_HOURS, ~self.places.inside)
@@ -136,11 +127,3 @@ class EventFilter:
                 value |= {} if batch.trials is None else {"of": float(batch.trials[row])}
                 payload = json.encode(event | value)
                 yield Reject(reason, partition, int(batch.offset[row]), payload=payload)
-
-
-def _groups(labels: NDArray[np.integer], rows: Times) -> Iterator[tuple[int, Times]]:
-    """The rows with each label, by rising label and in their own order."""
-    if len(rows):
-        rows = rows[np.argsort(labels[rows], kind="stable")]
-        for group in np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1):
-            yield int(labels[group[0]]), group

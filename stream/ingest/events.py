@@ -1,7 +1,7 @@
 """Events as columns."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -41,6 +41,7 @@ class Reason(StrEnum):
     OUTSIDE_HOURS = "outside_hours"
     DUPLICATE = "duplicate"
     ALREADY_COUNTED = "already_counted"
+    OVERLAP = "overlap"
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,14 @@ def _merged(parts: Sequence[Labels]) -> Labels:
         renumbered[used] = [known.setdefault(part.texts[i], len(known)) for i in used.tolist()]
         codes.append(renumbered.take(part.codes))
     return Labels(_column(codes), list(known))
+
+
+def groups(labels: NDArray[np.integer], rows: Times) -> Iterator[tuple[int, Times]]:
+    """The rows with each label, by rising label and in their own order."""
+    if len(rows):
+        rows = rows[np.argsort(labels[rows], kind="stable")]
+        for group in np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1):
+            yield int(labels[group[0]]), group
 
 
 def _column(parts: list[Any]) -> Any:

@@ -4,7 +4,6 @@ import zlib
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,8 +15,10 @@ from ..store import Transaction
 from ..time.durations import parse_duration
 from ..time.units import SECOND, Times
 from ..time.watermarks import NEVER, IdleTimer, advance
+from .delays import note_delays
 from .event_filter import EventFilter, Mask
 from .events import Batch, Reason, Reject, concatenate
+from .overlaps import Overlaps
 from .windows import tally
 
 SHARDS = 840
@@ -99,13 +100,19 @@ class Ingestor:
 
         event_filter = EventFilter(self._store, self._monitor, batch)
         event_filter.implausible(self._latest)
-        watermarks = self._advance(batch, event_filter.kept, rows) if live else None
+        own_marks = self._advance(batch, event_filter.kept, rows) if live else None
+        met = None if own_marks is None else own_marks.clip(self._monitor.state.watermark or NEVER)
         watched = event_filter.kept.copy()
-        if self._others:
-            self._skip_overlaps(event_filter, rows, live=live)
-        event_filter.late(watermarks)
-        watched &= ~event_filter.aside.get(Reason.LATE, np.False_)
+        if met is not None:
+            # Stragglers do not show that their time was watched.
+            watched &= ~event_filter.overdue(met, parse_duration(self._monitor.settings.grace))
         event_filter.unusable()
+        if self._others:
+            partitions = len(self._polled.assignment.partitions)
+            overlaps = Overlaps(self._store, self._monitor, event_filter, self._parts, partitions)
+            overlaps.set_aside(self._others, rows, own_marks)
+        event_filter.late(met)
+        watched &= ~event_filter.aside.get(Reason.LATE, np.False_)
         event_filter.too_many_keys()
         event_filter.duplicates()
 
@@ -116,7 +123,9 @@ class Ingestor:
             )
             self._note_span(partition, batch.take(own), watched[own], event_filter.kept[own])
         if event_filter.kept.any():
-            self._bin(event_filter)
+            self._bin(event_filter, live=live)
+            state = note_delays(self._store, self._monitor, event_filter, met, self._now)
+            self._monitor = Monitor(state)
 
     def _sample(self, batch: Batch) -> None:
         state = self._monitor.state
@@ -125,49 +134,13 @@ class Ingestor:
             self._monitor = Monitor(replace(state, sample=sample))
 
     def _advance(self, batch: Batch, plausible: Mask, rows: Mapping[str, slice]) -> Times:
-        """The watermark that each event met."""
+        """The watermark that each event met in its partition."""
         met = np.full(len(batch), NEVER)
         for partition, own in rows.items():
             if len(times := _among(batch.time[own], plausible[own])):
                 self._parts[partition], marks = advance(self._parts[partition], times, self._now)
                 met[own][plausible[own]] = marks
-        return met.clip(self._monitor.state.watermark or NEVER, out=met)
-
-    def _skip_overlaps(
-        self, event_filter: EventFilter, rows: Mapping[str, slice], *, live: bool
-    ) -> None:
-        """Count once what this source shares with those before it."""
-        for _, names in groupby(sorted(rows), key=_topic):
-            among, partitions = np.zeros(len(event_filter.batch), bool), list(names)
-            for partition in partitions:
-                among[rows[partition]] = True
-            self._skip_overlap(event_filter, among, partitions[0], live=live)
-
-    def _skip_overlap(
-        self, event_filter: EventFilter, among: Mask, partition: str, *, live: bool
-    ) -> None:
-        # What this source read from one topic before a reset says nothing of its other topics.
-        others = [
-            part
-            for part in self._others
-            if not part.source.startswith(f"{self._polled.source} until ")
-            or _topic(part.partition) == _topic(partition)
-        ]
-        reached = _latest(*(part.newest for part in others))
-        earliest = int(event_filter.batch.time.min(where=among, initial=-NEVER))
-        if reached is None or earliest > reached:
-            return
-        event_filter.already_counted(
-            among, reached, exempt_origin=None if live else self._polled.source
-        )
-        # A source that begins at that very stamp goes on from there, and repeats nothing.
-        if min([earliest, *(p.first for p in self._parts.values() if p.first)]) < reached:
-            ties = sum((Counter(p.ties) for p in others if p.newest == reached), Counter())
-            spent = [Counter(p.repeats) for p in self._parts.values() if p.repeats_at == reached]
-            skipped = event_filter.tied(among, reached, ties - sum(spent, Counter()))
-            part = self._parts[partition]
-            skipped.update(part.repeats if part.repeats_at == reached else {})
-            self._parts[partition] = replace(part, repeats=dict(skipped), repeats_at=reached)
+        return met
 
     def _note_span(self, partition: str, batch: Batch, watched: Mask, counted: Mask) -> None:
         part = self._parts[partition]
@@ -179,10 +152,10 @@ class Ingestor:
             ties = Counter(part.ties if newest == part.newest else {})
             tied = np.bincount(batch.key[counted & (batch.time == newest)])
             ties.update({batch.keys[code]: int(tied[code]) for code in tied.nonzero()[0].tolist()})
-            part = replace(part, newest=newest, ties=dict(ties))
+            part = replace(part, newest=newest, ties=dict(ties), read_at=self._now)
         self._parts[partition] = part
 
-    def _bin(self, event_filter: EventFilter) -> None:
+    def _bin(self, event_filter: EventFilter, *, live: bool) -> None:
         name, aggregate, batch, places = (
             self._monitor.name,
             self._monitor.aggregate,
@@ -194,7 +167,8 @@ class Ingestor:
         earliest: dict[str, int] = {}
         for added in tally(aggregate, batch, places):
             for key, period in added:
-                earliest.setdefault(key, period)
+                if _is_ahead(event_filter.series.get(key), period, live=live):
+                    earliest.setdefault(key, period)
             keys, periods = (sorted(set(column)) for column in zip(*added, strict=True))
             for stored in self._store.load(Window, monitor=name, key=keys, period=periods):
                 if (window := (stored.key, stored.period)) in added:
@@ -258,8 +232,11 @@ def _among(times: Times, rows: Mask) -> Times:
     return times if rows.all() else times[rows]
 
 
-def _topic(partition: str) -> str:
-    return partition.rpartition(":")[0]
+def _is_ahead(series: Series | None, period: int, *, live: bool) -> bool:
+    """Whether a key has yet to come to a period, or can go back to it. If not, it is amended."""
+    if series is None or series.closed is None:
+        return True
+    return period > series.closed and (not live or series.due is None or period >= series.period)
 
 
 def _latest(*instants: int | None) -> int | None:

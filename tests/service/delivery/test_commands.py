@@ -46,7 +46,7 @@ def on_state(rig):
 
 
 def forecast(rig):
-    return rig.curve(TODAY, KEY, "forecasts", "expected")
+    return rig.curve(TODAY, KEY, "outlook", "expected")
 
 
 def test_excluding_days_moves_the_forecast_and_restoring_them_moves_it_back(on_state, rig):

@@ -178,13 +178,13 @@ def test_excluding_a_day_makes_what_it_held_irrelevant_and_restoring_undoes_it(r
     day = ("2024-05-01T00:00", "2024-05-02T00:00")
     healthy, odd = warm(rig), warm(rig, without(BUSY, *day, keep=0.97))
     learned = odd.table("outlook")
+    issued = odd.curve(TODAY, table="forecasts", column="expected")
     assert not learned.equals(healthy.table("outlook"))
     for state in (healthy, odd):
         state.tell("exclude", "all", [date(2024, 5, 1)])
         state.live(BUSY, "2024-05-07T01:00", step=7200)
     pd.testing.assert_frame_equal(healthy.table("outlook"), odd.table("outlook"))
-    issued = [state.curve(TODAY, table="forecasts", column="expected") for state in (healthy, odd)]
-    np.testing.assert_array_equal(*issued)
+    np.testing.assert_array_equal(odd.curve(TODAY, table="forecasts", column="expected"), issued)
     odd.tell("restore", "all", [date(2024, 5, 1)])
     never_told = warm(rig, without(BUSY, *day, keep=0.97), now="2024-05-07T01:00")
     pd.testing.assert_frame_equal(odd.table("outlook"), never_told.table("outlook"))

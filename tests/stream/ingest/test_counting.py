@@ -111,7 +111,7 @@ def test_an_event_id_counts_once_within_its_window(rig):
     state.send(batch([start] * 2, ids=[7, 8]), partition=1)
     assert state.counts == {"used": 4, "duplicate": 2}
     for partition in (0, 1):
-        state.send(batch([start + 2 * DAY] * 3, ids=[9] * 3), partition)
+        state.send(batch([start + 5 * DAY] * 3, ids=[9] * 3), partition)
     state.engine.apply_retention(Retention())
     assert [row.event_id for row in state.load(SeenEvent)] == [9]
 
@@ -140,8 +140,8 @@ def test_retention_drops_old_curves_and_leaves_the_forecast_as_it_was(rig):
     kept, trimmed = rig(bins=24), rig(bins=24)
     for state in (kept, trimmed):
         state.send(poisson("2024-05-01", 30.5, 500))
-    trimmed.engine.apply_retention(Retention(curves=10 * DAY))
-    assert trimmed.closed == kept.closed[-10:]
+    trimmed.engine.apply_retention(Retention(curves=12 * DAY))
+    assert trimmed.closed == kept.closed[-12:]
     pd.testing.assert_frame_equal(kept.table("outlook"), trimmed.table("outlook"))
 
 

@@ -109,7 +109,7 @@ def test_a_wrong_clock_in_a_backlog_closes_no_day(rig):
 
 
 def test_an_event_inside_the_grace_is_binned_and_one_outside_is_kept_as_late(rig):
-    state = rig(now="2024-05-02T00:04:59.5")
+    state = rig(now="2024-05-02T00:04:59.5", lateness="0")
     state.send(["2024-05-01T23:00:00.5", "2024-05-02T00:04:59.5", "2024-05-01T23:59:01.5"])
     assert state.closed == []
     state.now += SECOND

@@ -1,0 +1,149 @@
+"""Judge what has arrived against what should have arrived by now.
+
+A key's habit is the share of its events that is usually still outstanding after each delay, for
+each part of the period. It puts a floor under the share of a bin that should be in.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.baseline import Baseline
+from ...models.curves import Array, Curve
+from ..ingest.delays import DELAYS, RECENT, slots_of_bins
+from ..monitor import Monitor
+from ..records import DelayCounts
+from ..store import Between, Transaction
+
+_PARTS = (24, 12, 8, 4, 2, 1)
+_EVENTS_IN_A_PART = 20
+"""A period is cut into as many parts as have about this many events each."""
+_LEAST_SHARE = 0.1
+"""A smaller share of a bin would give a wild rate, so the bin waits."""
+
+
+def learn_habit(store: Transaction, monitor: Monitor, key: str, before: int) -> Array | None:
+    """(parts, classes) the outstanding shares of the recent periods; None for a punctual key.
+
+    It is their median, so that one stoppage is no habit, plus twice their median deviation, so
+    that a day with a few more delays than usual is not a drop.
+    """
+    live = [part.first for part in monitor.progress if part.live and part.first is not None]
+    if not live:
+        return None
+    first = max(before - RECENT, monitor.schedule.period_at(min(live)))
+    delayed = store.load(DelayCounts, monitor=monitor.name, key=key, period=Between(first, before))
+    if not delayed:
+        return None
+    counts, slots = {row.period: row.counts for row in delayed}, slots_of_bins(monitor.spec.bins)
+    events = {
+        period: np.bincount(slots, np.nan_to_num(monitor.aggregate.read(cells, period)[1])).astype(
+            float
+        )
+        for period, cells in monitor.cells(store, key, list(range(first, before)))
+        if cells is not None
+    }
+    most = min(max(each.sum() for each in events.values()) / _EVENTS_IN_A_PART, slots[-1] + 1)
+    parts = next((number for number in _PARTS if number <= most), 1)
+    nothing = np.zeros_like(delayed[0].counts)
+    shares = np.stack([_outstanding(counts.get(p, nothing), events[p], parts) for p in events])
+    usual = _upper_median(shares)
+    # A part that never has events takes the habit of the others.
+    habit = usual + 2 * _upper_median(np.abs(shares - usual)) * (usual > 0) * (len(shares) > 2)
+    habit = np.minimum(np.where(np.isnan(habit), np.nanmean(habit, axis=0), habit), 1)
+    return habit if habit.any() else None
+
+
+def _outstanding(counts: Array, events: Array, parts: int) -> Array:
+    """(parts, classes) for one period, from its (slots, classes) counts and (slots,) events.
+
+    With x of a slot's n events outstanding, this is Σ x(x − 1)/(n − 1) over Σ x: the chance that
+    another event of the slot is outstanding, given that one is. Where delays strike at random it
+    equals the plain share. Where whole slots wait for an upload it is near 1, as it has to be.
+    """
+    late = np.minimum(np.cumsum(counts[:, ::-1], axis=1)[:, ::-1], events[:, None])
+    paired = events[:, None] >= 2
+    pairs = paired * late * np.maximum(late - 1, 0) / np.maximum(events[:, None] - 1, 1)
+    starts = -(-np.arange(parts) * len(events) // parts)
+    x, n, x_paired, pairs = (
+        np.add.reduceat(each, starts) for each in (late, events[:, None], paired * late, pairs)
+    )
+    return np.maximum(x / np.where(n > 0, n, np.nan), pairs / np.maximum(x_paired, 1))
+
+
+def _upper_median(samples: Array) -> Array:
+    """Along the first axis, without NaN. The upper, as the newest period is still filling."""
+    middle = np.count_nonzero(~np.isnan(samples), axis=0, keepdims=True) // 2
+    return np.take_along_axis(np.sort(samples, axis=0), middle, axis=0)[0]
+
+
+def due_shares(monitor: Monitor, habit: Array, period: int) -> Array:
+    """(bins,) the share of each bin that should be in at the monitor's watermark."""
+    ages = (monitor.state.watermark or 0) - monitor.schedule.edges(period)[1:]
+    slots = slots_of_bins(len(ages))
+    classes = np.maximum(np.searchsorted(DELAYS, ages, side="right") - 1, 0)
+    outstanding = habit[slots * len(habit) // (slots[-1] + 1), classes]
+    return 1 - np.where(ages < DELAYS[-1], outstanding, 0)
+
+
+def arrived_curve(
+    monitor: Monitor,
+    baseline: Baseline,
+    habit: Array | None,
+    period: int,
+    cells: Array | None,
+    edge: int | None = None,
+) -> Curve:
+    """What the models see of a period, allowing for the events that are still on their way."""
+    curve = monitor.curve(period, cells, edge)
+    if habit is None:
+        return curve
+    forecast = baseline.forecast(curve.day)
+    return as_arrived(monitor, habit, curve, forecast and forecast.expected)
+
+
+def as_arrived(monitor: Monitor, habit: Array, curve: Curve, expected: Array | None) -> Curve:
+    """The curve, with each bin's exposure cut to the share of it that is taken to be in.
+
+    Events may also come sooner than usual, and that is no surge. So the share is fitted to the
+    data by isotonic regression, since older bins are no less complete than newer ones, and is
+    then held between the due share and 1. A drop is thus measured from the least that should be
+    in, and a surge from all that will be.
+    """
+    if monitor.spec.precounted or curve.day.index < monitor.first_amendable:
+        return curve
+    share = due_shares(monitor, habit, curve.day.index)
+    if not monitor.spec.additive:
+        # A level stands whatever share is in, but an empty bin may be no silence.
+        return _without(curve, (share < 0.5) & (curve.events == 0))
+    if expected is not None:
+        share = np.maximum(share, _fitted_shares(curve, expected, filling=share < 1))
+    return _without(replace(curve, exposure=curve.exposure * share), share < _LEAST_SHARE)
+
+
+def is_blind(monitor: Monitor, habit: Array | None, period: int, edge: int) -> bool:
+    """Whether next to nothing of the present arrives within a 24th of a period."""
+    if habit is None or monitor.spec.precounted:
+        return False
+    wait = monitor.schedule.length(period) // 24
+    part = max(edge - 1, 0) * len(habit) // monitor.spec.bins
+    return bool(1 - habit[part, max(np.searchsorted(DELAYS, wait) - 1, 0)] < _LEAST_SHARE)
+
+
+def _fitted_shares(curve: Curve, expected: Array, filling: NDArray[np.bool_]) -> Array:
+    from scipy.optimize import isotonic_regression
+
+    expected = expected * curve.exposure / np.maximum(curve.day.exposure, 1e-9)
+    fitted, usable = np.zeros(len(expected)), filling & (expected > 0)
+    if usable.any():
+        ratios = curve.values[usable] / expected[usable]
+        fitted[usable] = isotonic_regression(ratios, weights=expected[usable], increasing=False).x
+    return np.minimum(fitted, 1)
+
+
+def _without(curve: Curve, waiting: NDArray[np.bool_]) -> Curve:
+    values, events = (np.where(waiting, np.nan, each) for each in (curve.values, curve.events))
+    return replace(
+        curve, values=values, exposure=np.where(waiting, 0, curve.exposure), events=events
+    )
