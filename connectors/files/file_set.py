@@ -18,6 +18,7 @@ from .settings import FileSettings
 from .spool import Spool
 from .strays import honest_days
 from .tables import NO_ROWS, Table
+from .totals import drop_repeated_rows, repeated_totals
 
 _REVISED = 0.9
 """Files so alike in the columns that are read are not called shards, whatever the others hold."""
@@ -57,6 +58,7 @@ class FileSet:
         for monitor in sorted(self._fields, key=lambda name: not self._distinctive(name)):
             if not self._settings.keep_strays:
                 self._drop_strays(monitor)
+            self._settle_repeated_rows(monitor)
             self._drop_repeats(monitor)
 
     def _settle(self) -> None:
@@ -98,8 +100,23 @@ class FileSet:
                 f"Stray dates: {_rows(count)} far outside {span} set aside; see --keep-strays"
             )
 
+    def _settle_repeated_rows(self, monitor: str) -> None:
+        """Two sales may be alike, so only the user can say that two such rows are one."""
+        parts, fields = self.parts(monitor), self._fields[monitor]
+        if self._settings.repeats == "once":
+            for part in parts:
+                drop_repeated_rows(part, self.store)
+        elif self._settings.repeats is None and fields.value and not fields.event_id:
+            count = sum(repeated_totals(part, fields.timezone) for part in parts)
+            if count:
+                self.notes.append(
+                    f"Repeats: the rows look like totals, and {_rows(count)} with the time, key "
+                    "and value of another are added to it. --repeats once counts them once"
+                )
+
     def _drop_repeats(self, monitor: str) -> None:
         parts = self.parts(monitor)
+        before = sum(part.set_aside[Reason.DUPLICATE] for part in parts)
         if not (common := meeting(parts)):
             return
         if self._settings.overlap:
@@ -109,7 +126,7 @@ class FileSet:
                 self._judge(monitor, common)
             same = [pair for pair in common if self._verdicts[pair] == OverlapKind.SAME]
         count_once(parts, same, self.store)
-        if count := sum(part.set_aside[Reason.DUPLICATE] for part in parts):
+        if count := sum(part.set_aside[Reason.DUPLICATE] for part in parts) - before:
             self.notes.append(f"Overlap: {self._names(same)} repeat {_rows(count)}, counted once")
         if added := [p for p in common.keys() - same if common[p][0] < common[p][1]]:
             self.notes.append(

@@ -40,6 +40,10 @@ class FileSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         Literal["once", "add"] | None,
         Meta(description="Where files cover the same times: count them once, or add them up."),
     ] = None
+    repeats: Annotated[
+        Literal["once", "add"] | None,
+        Meta(description="Rows of a file with one time, key and value: count once, or add up."),
+    ] = None
     keep_strays: Annotated[
         bool, Meta(description="Keep the few rows that are dated far from all the others.")
     ] = False

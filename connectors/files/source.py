@@ -22,6 +22,7 @@ from .parts import LISTED
 from .settings import FileSettings
 from .spool import Events, merged
 from .tables import Table
+from .totals import UncountedTotals, uncounted_totals
 from .typed_tables import FrameTable
 
 PARTITION = "files"
@@ -43,6 +44,8 @@ class FileSource:
     offset: int
     """How many of them have been handed on."""
     assumptions: Sequence[str]
+    totals: Mapping[str, UncountedTotals]
+    """Of the monitors that count rows which look like totals."""
     fields: Mapping[str, Fields]
     """As found in the first file: under its own column names, and with the time."""
 
@@ -106,7 +109,10 @@ class FileSource:
         self._parts = [part for scan in file_set.scans for part in scan.parts.values()]
         self.total = sum(map(len, self._parts))
         self.name = f"files:{sum(part.fingerprint for part in self._parts) % 2**64:016x}"
-        self.assumptions = [*describe(file_set.scans), *dict.fromkeys(file_set.notes)]
+        found = {name: uncounted_totals(file_set.scans[0], name) for name in fields}
+        self.totals = {name: totals for name, totals in found.items() if totals}
+        notes = dict.fromkeys([*file_set.notes, *map(str, self.totals.values())])
+        self.assumptions = [*describe(file_set.scans), *notes]
         self.fields = {name: reader.fields for name, reader in file_set.scans[0].readers.items()}
         self.offset = 0
         self._pieces: Iterator[Events] | None = None

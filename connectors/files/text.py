@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...stream.errors import ConfigError, InputError
+from .code_pages import likely_code_pages
 from .inputs import BLOCK_BYTES, InputFile
 from .settings import FileSettings
 
@@ -19,8 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1257), 874, 932, 949, 950)] + ["gb18030"]
-_WESTERN = re.compile(r"[\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ€£¥§°«»µ·²×‘’“”„–—…©®™ºª´]*")
 
 
 class DecodedText:
@@ -94,7 +93,15 @@ class DecodedText:
         self._guessed = True
         fields = re.findall(rb"[^,;\t\r\n\"]+", block[:BLOCK_BYTES])
         accented = [field for field in dict.fromkeys(fields) if not field.isascii()]
-        return _code_page(b"\n".join(accented)[:20_000])
+        sample = b"\n".join(accented)
+        pages = likely_code_pages(sample[: sample.find(b"\n", 20_000) + 1 or None])
+        if pages[1:]:
+            readings = (f"{accented[0].decode(page, 'replace')[:20]!r} in {page}" for page in pages)
+            raise InputError(
+                f"{self.source.name} is not UTF-8, and has too little text to tell what it is: "
+                f"{' or '.join(readings)}. Choose with --encoding."
+            )
+        return pages[0]
 
 
 def too_long(name: str, start: bytes, limit: int) -> InputError:
@@ -122,14 +129,3 @@ def _marked(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
-
-
-def _code_page(sample: bytes) -> str:
-    """Detectors need prose; on a few names, the commonest code page is the better guess."""
-    western = sample.decode("cp1252", "replace")
-    if _WESTERN.fullmatch(western) and not re.search(r"[^\x00-\x7f]{4}", western):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"

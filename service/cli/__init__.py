@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,7 +29,9 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # A key need not fit the locale.
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        _app(arguments[0] if arguments else "")(arguments, prog_name="daycurve")
+        command = typer.main.get_command(_app(arguments[0] if arguments else ""))
+        _hide_types_of_switches(command)
+        command(arguments, prog_name="daycurve")
     except DaycurveError as error:
         _fail(str(error), status=2 if isinstance(error, ConfigError) else 1)
     except OSError as error:
@@ -55,6 +57,16 @@ def _app(wanted: str) -> typer.Typer:
             else:
                 app.command(name, rich_help_panel=title)(command)
     return app
+
+
+def _hide_types_of_switches(command: Any, parent: Any = None) -> None:
+    """Typer shows `<bool>` beside each, --help too, as if it took a value."""
+    context = command.context_class(command, parent, **command.context_settings)
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for each in getattr(command, "commands", {}).values():
+        _hide_types_of_switches(each, context)
 
 
 def _print_version(wanted: bool) -> None:

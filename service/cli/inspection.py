@@ -4,6 +4,7 @@ import json
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -86,8 +87,13 @@ def inspection(source: FileSource, config: Config, files: Sequence[str]) -> Iter
             yield f"\n[monitors.{_toml(name)}]"
         yield from map(_comment, findings[name].lines())
         yield ""
-        yield from _monitor(settings, source.fields[name])
-        yield from map(_comment, _suggestions(sample, source.fields[name]))
+        found = source.fields[name]
+        if totals := source.totals.get(name):
+            yield _comment("Proposed, since the rows look like totals: measure and value")
+            settings = msgspec.structs.replace(settings, measure="sum", value=totals.column)
+            found = replace(found, value=totals.column)
+        yield from _monitor(settings, found)
+        yield from map(_comment, _suggestions(sample, found))
     if changed := _changed(config.service.files):
         yield "\n[files]"
         yield from _assignments(changed)

@@ -111,6 +111,9 @@ def test_bad_bytes_in_utf8_cost_their_row_only(file):
         ("cp1252", ["São Paulo", "Malmö"]),
         ("cp1251", ["Москва", "Новосибирск", "Екатеринбург"]),
         ("cp932", ["東京駅まえ", "おおさか支店", "さっぽろ"]),
+        ("gb18030", ["北京", "上海", "广州", "深圳"]),
+        ("cp950", ["臺北市", "高雄市", "新竹"]),
+        ("cp949", ["서울특별시", "부산광역시", "대구", "인천"]),
     ],
 )
 def test_a_code_page_is_guessed_aloud(file, encoding, shops):
@@ -118,6 +121,13 @@ def test_a_code_page_is_guessed_aloud(file, encoding, shops):
     result = read(file(text.encode(encoding)), key="shop")
     assert result.keys == shops
     assert f"{encoding} (a guess; --encoding" in result.notes
+
+
+def test_names_that_are_as_good_in_korean_as_in_chinese_get_a_question(file):
+    path = file(f"time,shop\n{T},北京\n{T},广东\n".encode("gbk"))
+    with pytest.raises(InputError, match=r"'北京' in gb18030.*--encoding"):
+        read(path, key="shop")
+    assert read(path, key="shop", encoding="gbk").keys == ["北京", "广东"]
 
 
 def test_bad_json_lines_are_set_aside_by_reason_and_their_neighbours_count(file):
