@@ -130,9 +130,9 @@ class StdinSource:
         if header.startswith((b"[", b"\x1f\x8b", b"PAR1", b"PK\x03")):
             raise InputError("stdin takes JSON Lines or CSV; give other files to `daycurve replay`")
         wanted = set().union(*map(paths_of, self._fields.values())) - {RECORD_TIME}
-        return Decoder(
-            self._settings, self._fields, CsvFormat(self._settings.limits, header, wanted)
-        )
+        is_redacted = any(fields.redact for fields in self._fields.values())
+        format = CsvFormat(self._settings.limits, header, wanted, is_redacted=is_redacted)
+        return Decoder(self._settings, self._fields, format)
 
 
 def _records(lines: Lines) -> Records:

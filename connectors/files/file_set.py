@@ -12,7 +12,7 @@ from ...stream.time.units import DAY
 from .keys import KeyTable
 from .overlaps import Overlap, OverlapKind, Pair, compare, count_once, meeting
 from .parts import Part
-from .readers import unreadable
+from .readers import reject_broken, unreadable
 from .scans import Scan
 from .settings import FileSettings
 from .spool import Spool
@@ -45,8 +45,8 @@ class FileSet:
                     table.sample = NO_ROWS
             elif table.sample.broken:
                 part = Part(table.name, "", self.store, self.keys)
-                for reject in table.sample.broken:
-                    part.reject(reject.reason, 1, [reject])
+                is_redacted = any(fields.redact for fields in self._fields.values())
+                reject_broken(table.sample, part, is_redacted=is_redacted)
                 raise unreadable(part)
             else:
                 empty.append(table.name)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from ...stream.ingest.events import Fields, Reason, Reject
 from ..messages.columns import hash_ids
 from ..parsing.arrays import Column, as_text, from_numpy, matches
 from ..parsing.numbers import parse_numbers
+from ..parsing.redaction import withheld
 from .columns import resolve
 from .format_votes import DECIMAL, FormatVote
 from .keys import EMPTY, GARBLED, INVALID, labels
@@ -55,8 +57,7 @@ class Reader:
 
     def read(self, rows: Rows, part: Part, dtype: np.dtype, ids: Sequence[str] = ()) -> Events:
         """The good rows. The columns `ids`, if any, stand in for the event id."""
-        for reject in rows.broken:
-            part.reject(reject.reason, 1, [reject])
+        reject_broken(rows, part, is_redacted=bool(self.fields.redact))
         rows = self._wanted(rows, part)
         events = np.zeros(len(rows), dtype)
         if not len(rows):
@@ -142,6 +143,10 @@ class Reader:
     ) -> None:
         def examples() -> Iterator[Reject]:
             for at in np.flatnonzero(bad).tolist():
+                if self.fields.redact:  # In a row that lacks a cell, any may be in the wrong place.
+                    detail = f"{' or '.join(names)} cannot be used"
+                    yield Reject(reason, self._file, int(rows.line[at]), detail)
+                    continue
                 cells = {
                     n: as_text(rows.columns[n][at : at + 1])[0].as_py()[:200] for n in self.columns
                 }
@@ -151,6 +156,12 @@ class Reader:
                 )
 
         part.reject(reason, int(bad.sum()), examples())
+
+
+def reject_broken(rows: Rows, part: Part, *, is_redacted: bool) -> None:
+    for reject in rows.broken:
+        payload = withheld(reject.payload) if is_redacted else reject.payload
+        part.reject(reject.reason, 1, [replace(reject, payload=payload)])
 
 
 def unreadable(part: Part) -> InputError:

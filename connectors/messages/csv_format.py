@@ -13,7 +13,9 @@ _DELIMITERS = ",;\t|"
 
 
 class CsvFormat(Format):
-    def __init__(self, limits: MessageLimits, header: bytes, wanted: Collection[str]) -> None:
+    def __init__(
+        self, limits: MessageLimits, header: bytes, wanted: Collection[str], *, is_redacted: bool
+    ) -> None:
         super().__init__(limits)
         self._delimiter = max(_DELIMITERS, key=lambda mark: header.count(mark.encode()))
         try:
@@ -25,9 +27,9 @@ class CsvFormat(Format):
         respelt = {name.casefold(): name for name in wanted if name not in names}
         self._names = [respelt.get(name.casefold(), name) for name in names]
         for name in sorted(set(wanted).difference(self._names)):
-            raise InputError(
-                f"the CSV header has no column {name}; it has {', '.join(names)[:500]}"
-            )
+            # Where there is no header, these are the cells of a row.
+            others = "" if is_redacted else f"; it has {', '.join(names)[:500]}"
+            raise InputError(f"the CSV header has no column {name}{others}")
 
     def parse(self, value: bytes, records: Records, row: int) -> Document:
         cells = self._cells(value)

@@ -4,8 +4,11 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ...stream.errors import ConfigError
 from ...stream.ingest.events import Extraction, Fields
+from ..parsing.redaction import Redaction
 from .debezium import DebeziumFormat
 from .documents import FieldTable, Format
 from .extraction import read_table
@@ -29,6 +32,7 @@ class Decoder:
         self.fields = dict(fields)
         """With the time field filled in, once messages have shown it."""
         self._format = format or _format(settings)
+        self._redaction = Redaction(name for each in fields.values() for name in each.redact)
         self._key_length = settings.limits.key_length
         self._reads_headers = settings.format != "json"
 
@@ -45,7 +49,18 @@ class Decoder:
             self._find_time(records)
         table = self._format.table(records, self._paths())
         _add_record_fields(table, records)
-        return read_table(table, records, _with_time(self.fields, RECORD_TIME), self._key_length)
+        read = read_table(table, records, _with_time(self.fields, RECORD_TIME), self._key_length)
+        if not self._redaction:
+            return read
+        return {name: self._redacted(each, records) for name, each in read.items()}
+
+    def shown(self, records: Records, offset: int) -> bytes:
+        """A message as it may be stored or printed."""
+        row = int(np.searchsorted(records.offsets, offset))
+        raw = records.values[row] or b""
+        if not self._redaction or not raw:
+            return raw
+        return self._redaction.payload(raw, self._format.document(records, row))
 
     def candidates(self, records: Records) -> list[str] | None:
         """The fields that could be the time, or None if no record is readable."""
@@ -59,6 +74,10 @@ class Decoder:
 
     def close(self) -> None:
         self._format.close()
+
+    def _redacted(self, read: Extraction, records: Records) -> Extraction:
+        rejects = [replace(one, payload=self.shown(records, one.offset)) for one in read.rejects]
+        return replace(read, rejects=rejects)
 
     def _paths(self) -> list[str]:
         return sorted(set().union(*map(paths_of, _with_time(self.fields, RECORD_TIME).values())))

@@ -87,8 +87,11 @@ class _RowFilter:
         self._kept = np.ones(len(records), np.bool_)
         self._complaints: dict[int, Complaint] = {}
         self._skipped: Counter[Reason] = Counter()
+        self._may_quote = True
 
     def read(self, fields: Fields, time: Times, names: list[str], key: NDArray[Any]) -> Extraction:
+        # A faulty value may be an object with a redacted field inside.
+        self._may_quote = not fields.redact
         self._drop_faults()
         for path, wanted in fields.where.items():
             self._filter(path, wanted)
@@ -162,6 +165,8 @@ class _RowFilter:
             for path, value in found.items():
                 if value is None or (isinstance(value, str) and not value.strip()):
                     return absent, f"no {path}"
+            if not self._may_quote:
+                return bad, f"{' or '.join(paths)} cannot be used"
             return bad, ", ".join(f"{path} is {reprlib.repr(found[path])}" for path in paths)
 
         return complain

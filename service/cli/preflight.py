@@ -7,8 +7,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from ...connectors.kafka.admin import newest_records, survey_topics
 from ...connectors.kafka.client import REQUEST_SECONDS, split_partition
 from ...connectors.kafka.metadata import ClusterMetadata
@@ -17,7 +15,7 @@ from ...connectors.messages.records import Records
 from ...connectors.store import Database
 from ...stream.engine import register
 from ...stream.errors import DaycurveError, InputError, NoStateError, StoreError
-from ...stream.ingest.events import Extraction, Fields
+from ...stream.ingest.events import Extraction
 from ...stream.time.localtime import to_datetime
 from ..config import Config
 from ..delivery.threads import probe_sinks
@@ -58,7 +56,7 @@ def _kafka(config: Config) -> Iterator[Finding]:
         readings = [_decode(decoder, run) for run in runs]
     for name, fields in decoder.fields.items():
         assumed = "" if config.monitors[name].time else f"; time assumed: {','.join(fields.time)}"
-        yield _monitor(name, fields, runs, [reading[name] for reading in readings], assumed)
+        yield _monitor(name, decoder, runs, [reading[name] for reading in readings], assumed)
 
 
 def _topic_line(metadata: ClusterMetadata, topic: str) -> str:
@@ -70,12 +68,12 @@ def _topic_line(metadata: ClusterMetadata, topic: str) -> str:
 def _decode(decoder: Decoder, run: Records) -> Mapping[str, Extraction]:
     while (lookup := decoder.readable(run)[1]) is not None:
         if not lookup.wait(REQUEST_SECONDS + 1):
-            raise InputError("the schema registry gives no schema; check [kafka.registry]")
+            raise InputError(lookup.problem or "the schema registry gives no schema in time")
     return decoder.decode(run)
 
 
 def _monitor(
-    name: str, fields: Fields, runs: list[Records], readings: list[Extraction], note: str
+    name: str, decoder: Decoder, runs: list[Records], readings: list[Extraction], note: str
 ) -> Finding:
     rejects = [reject for reading in readings for reject in reading.rejects]
     counts = sum((Counter(reading.skipped) for reading in readings), Counter())
@@ -84,7 +82,9 @@ def _monitor(
     summary = f"{events} of the newest {sum(map(len, runs))} messages are events"
     summary += "".join(f", {count} {reason.value}" for reason, count in counts.most_common())
     examples = [
-        lines for pair in zip(runs, readings, strict=True) for lines in _events(*pair, fields)
+        lines
+        for pair in zip(runs, readings, strict=True)
+        for lines in _events(*pair, decoder, name)
     ]
     details = [line for lines in examples[:_SHOWN] for line in lines]
     for reject in list({reject.reason: reject for reject in rejects}.values())[:_SHOWN]:
@@ -93,16 +93,17 @@ def _monitor(
     return Finding(f"monitor {name}", events >= len(rejects), summary + note, details)
 
 
-def _events(run: Records, reading: Extraction, fields: Fields) -> Iterator[tuple[str, str]]:
+def _events(
+    run: Records, reading: Extraction, decoder: Decoder, name: str
+) -> Iterator[tuple[str, str]]:
     """A run's last events, each as its message and what was made of it."""
-    batch = reading.batch
+    batch, fields = reading.batch, decoder.fields[name]
     for row in range(len(batch))[-_SHOWN:]:
         offset = int(batch.offset[row])
-        payload = run.values[int(np.searchsorted(run.offsets, offset))] or b""
         moment = to_datetime(batch.time[row], fields.timezone).isoformat()
         value = "" if batch.value is None else f", value {batch.value[row]:.10g}"
         read = f"  -> time {moment}, key {batch.keys[batch.key[row]]!r}{value}"
-        yield _message(run.partition, offset, payload), read
+        yield _message(run.partition, offset, decoder.shown(run, offset)), read
 
 
 def _message(partition: str, offset: int, payload: bytes) -> str:

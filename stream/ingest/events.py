@@ -62,6 +62,8 @@ class Fields:
     of: str | None = None
     """For a ratio of totals: the trials, of which `value` succeeded."""
     by: tuple[str, ...] = ()
+    redact: tuple[str, ...] = ()
+    """Fields that no reject may show."""
 
     @property
     def has_value(self) -> bool:
