@@ -12,7 +12,7 @@ from ..stream.time.units import DAY, SECOND
 
 Events = Callable[[int, int], Batch]
 """Those from one instant up to another, in order."""
-DIMENSIONS = ("issuer", "country", "status")
+DIMENSIONS: tuple[str, ...] = ("issuer", "country", "status")
 """Those of simulated payments, whose status is `approved` or `declined`."""
 
 
@@ -65,7 +65,7 @@ class Playback:
 
 def as_read(batch: Batch, fields: Fields) -> Batch:
     """Played events as one monitor would read them. A dimension that they lack is blank."""
-    known = dict(zip(DIMENSIONS, batch.dimensions, strict=False))
+    known: dict[str, Labels] = dict(zip(DIMENSIONS, batch.dimensions, strict=False))
     value = batch.value if fields.value else None
     if fields.success or fields.of:
         status = known["status"]

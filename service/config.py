@@ -34,9 +34,10 @@ class RetentionSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     curves: str | None = None
     alerts: str | None = None
     rejects: str = "14d"
+    slices: str = "100d"
 
     def __post_init__(self) -> None:
-        for duration in filter(None, (self.curves, self.alerts, self.rejects)):
+        for duration in filter(None, (self.curves, self.alerts, self.rejects, self.slices)):
             parse_duration(duration)
 
 

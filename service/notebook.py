@@ -80,11 +80,27 @@ class Daycurve:
         return self._frame("forecasts", key)
 
     def alerts(self, key: str | None = None) -> pd.DataFrame:
-        """`key, day, kind, start, end, score, since, severity, summary, id`."""
+        """One row an incident, with the columns of `export alerts`."""
         alerts, zone = self._frame("alerts", key), self._config.monitors[self._name].timezone
         for name in ("start", "end", "since"):
             alerts[name] = pd.to_datetime(alerts[name], utc=True).dt.tz_convert(zone)
         return alerts
+
+    def explain(
+        self,
+        key: str | None = None,
+        day: str | date | None = None,
+        since: str | None = None,
+        until: str | None = None,
+    ) -> pd.DataFrame:
+        """The slices along `by` that explain a span such as "14:10" to "15:00", best first."""
+        from ..models.attribution.frames import as_frame
+        from .explanations import explain_span
+
+        on = None if day is None else date.fromisoformat(str(day)[:10])
+        with self._reading() as (store, monitor):
+            [key] = self._keys(store, key, only_one=True)
+            return as_frame(explain_span(store, monitor, key, on, since, until).explanation)
 
     def plot(
         self, key: str | None = None, day: str | date | None = None, ax: "Axes | None" = None

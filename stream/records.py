@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from ..models.attribution.explanation import Explanation
 from ..models.curves import Array
 from .alerts import Notice
 from .settings import MonitorSettings
@@ -155,6 +156,20 @@ class DelayProfile(Record, frozen=True):
     """
 
 
+class Tally(Record, frozen=True):
+    """One key's totals by dimension in one of a period's 24 parts; see `tallies`."""
+
+    monitor: str
+    key: str
+    period: int
+    part: int
+    by: tuple[str, ...]
+    values: tuple[tuple[str, ...], ...]
+    """For each dimension, the texts that the cells' codes stand for."""
+    missed: tuple[dict[str, float], ...]
+    cells: bytes
+
+
 class IssuedForecast(Record, frozen=True):
     """What was issued for a period before it began. Arrays are (bins,)."""
 
@@ -260,6 +275,26 @@ class Evidence(Record, frozen=True):
     width: int
     lower: Array
     upper: Array
+
+
+class ExplainedSpan(Struct, frozen=True):
+    period: int
+    slots: tuple[int, int]
+    """From the first up to the second."""
+    references: tuple[int, ...]
+    """The periods that told what is usual; none where there was nothing to compare."""
+    explanation: Explanation
+
+
+class Assessment(Record, frozen=True):
+    """What an incident's impact and cause were worked out from."""
+
+    incident: str
+    impacts: dict[int, float] = {}
+    """By period."""
+    span: ExplainedSpan | None = None
+    judged: tuple[int, int] | None = None
+    """The bins that `span` was asked for."""
 
 
 class OutboxEntry(Record, frozen=True):

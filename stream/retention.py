@@ -8,6 +8,7 @@ from .ingest.delays import RECENT
 from .monitor import Monitor
 from .records import (
     Amendment,
+    Assessment,
     Checkpoint,
     DayResult,
     DeadLetter,
@@ -21,6 +22,7 @@ from .records import (
     RevisedForecast,
     SeenEvent,
     Series,
+    Tally,
     Window,
 )
 from .store import Between, Transaction
@@ -37,6 +39,8 @@ class Retention:
     rejects: int = 14 * DAY
     forwarding: bool = False
     """Rejected events have somewhere to go, and are kept until they have gone."""
+    slices: int = 100 * DAY
+    """For the tallies by dimension, which then cover a quarter."""
 
     def apply(self, store: Transaction, monitor: Monitor, now: int) -> None:
         name, watermark = monitor.name, monitor.state.watermark
@@ -49,6 +53,7 @@ class Retention:
         window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
         store.delete(SeenEvent, monitor=name, time=Between(stop=watermark - window))
         _drop_derived(store, monitor, monitor.first_open(watermark))
+        self._trim_tallies(store, monitor, watermark)
         if self.curves is not None:
             self._trim_curves(store, monitor, watermark - self.curves)
         if self.alerts is not None:
@@ -57,6 +62,14 @@ class Retention:
             over = [incident.id for incident in old if incident.end is not None]
             store.delete(Incident, id=over)
             store.delete(Evidence, incident=over)
+            store.delete(Assessment, incident=over)
+
+    def _trim_tallies(self, store: Transaction, monitor: Monitor, watermark: int) -> None:
+        # An evaluator that is behind has yet to explain what it finds.
+        judged = store.load(Series, monitor=monitor.name, due=Between(), order="period", limit=1)
+        reached = min([watermark, *(monitor.schedule.end(series.period) for series in judged)])
+        stop = monitor.schedule.period_at(reached - min(self.slices, self.curves or self.slices))
+        store.delete(Tally, monitor=monitor.name, period=Between(stop=stop))
 
     def _trim_curves(self, store: Transaction, monitor: Monitor, before: int) -> None:
         # The evaluator may be behind, and a checkpoint still needs the curves after it.

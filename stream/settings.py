@@ -17,9 +17,11 @@ from .time.units import DAY
 
 Direction = Literal["both", "down", "up"]
 Names = tuple[str, ...]
+Impact = Annotated[float, Meta(ge=0)]
 
 SHAPE = ("measure", "timezone", "hours", "period", "bins", "grid")
 """The settings that stored curves depend on."""
+_MOST_DIMENSIONS = 8
 _DURATIONS = (
     "resolution",
     "grid",
@@ -43,6 +45,9 @@ class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     direction: Direction | None = None
     min_effect: Annotated[float, Meta(ge=0)] | None = None
     severity: Severity | None = None
+    min_impact: Impact | None = None
+    warning_impact: Impact | None = None
+    critical_impact: Impact | None = None
 
 
 class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -52,6 +57,7 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     value: Annotated[str | None, _about("The amount to sum or average, or the price.")] = None
     success: Annotated[Names, _about("For a ratio: FIELD=VALUE is a success; repeatable.")] = ()
     of: Annotated[str | None, _about("For a ratio of totals: what --value is a part of.")] = None
+    by: Annotated[Names, _about("Dimensions that may explain an alert, such as issuer.")] = ()
     where: Annotated[Names, _about("Keep only events with FIELD=VALUE; repeatable.")] = ()
     event_id: Annotated[str | None, _about("Count events with the same id once.")] = None
     dedup_window: Annotated[str, _about("How long an event id is remembered.")] = "1d"
@@ -92,6 +98,15 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     min_effect: Annotated[
         float, Meta(ge=0), _about("Ignore departures under this share of the expected.")
     ] = 0.0
+    min_impact: Annotated[
+        Impact, _about("Send no alert until it has cost this many events, or this amount.")
+    ] = 0.0
+    warning_impact: Annotated[Impact | None, _about("From this impact on, at least a warning.")] = (
+        None
+    )
+    critical_impact: Annotated[Impact | None, _about("From this impact on, critical.")] = None
+    title: Annotated[str | None, _about("What alerts call a ratio, such as 'decline rate'.")] = None
+    unit: Annotated[str | None, _about("What an impact is counted in, such as 'payments'.")] = None
     severity: Annotated[Severity, _about("The severity of alerts.")] = "warning"
     rules: tuple[Rule, ...] = ()
 
@@ -111,6 +126,7 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             _conditions(self.where),
             success=_conditions(self.success),
             of=self.of,
+            by=self.by,
         )
 
     def for_key(self, key: str) -> "MonitorSettings":
@@ -129,6 +145,7 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         if len(self.time) > 2:
             raise ValueError("time takes one column, or a date and a clock time")
         self._check_ratio()
+        self._check_dimensions()
         if self.measure not in ("count", "ratio") and self.value is None:
             raise ValueError(f"measure {self.measure} needs a value: name its column with --value")
         if self.measure == "count" and self.value is not None:
@@ -139,6 +156,12 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             for condition in getattr(self, name):
                 if "=" not in condition:
                     raise ValueError(f"{name} takes FIELD=VALUE, not {condition!r}")
+
+    def _check_dimensions(self) -> None:
+        if self.by and self.measure == "volatility":
+            raise ValueError("by explains a count, sum, mean or ratio, and not a volatility")
+        if not all(self.by) or len(set(self.by)) < len(self.by) or len(self.by) > _MOST_DIMENSIONS:
+            raise ValueError(f"by takes up to {_MOST_DIMENSIONS} different fields")
 
     def _check_ratio(self) -> None:
         totals = [name for name in (self.value, self.of) if name is not None]

@@ -91,7 +91,9 @@ def empty_folder_and_no_real_secrets(page, tmp_path, monkeypatch):
 def a_warm_state(shell):
     for name in ("daycurve-state", "state"):
         shutil.copytree(shell.fixture("warm"), name)
-    shell.stand_ins["7c1e0b9a55d2f340"] = daycurve("export", "alerts").strip().rpartition(",")[2]
+    shell.stand_ins["7c1e0b9a55d2f340"] = json.loads(
+        daycurve("export", "alerts", "--format", "json")
+    )[-1]["id"]
 
 
 def a_server(shell):

@@ -5,8 +5,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
-from ...stream.alerts import Incident, Notice
-from ...stream.incidents.summaries import number
+from msgspec.structs import replace
+
+from ...stream.alerts import SEVERITIES, Incident, Notice
+from ...stream.incidents.phrases import number
 from .endpoint import Endpoint
 from .receiver import Receiver, SinkContext
 from .wording import one_line
@@ -32,7 +34,7 @@ class Alertmanager(Receiver):
 
     def send(self, notices: Sequence[Notice]) -> None:
         now = datetime.now(UTC)
-        self._alerts.post([self._alert(notice, now) for notice in notices])
+        self._alerts.post([self._alert(notice, now) for notice in (*_outgrown(notices), *notices)])
 
     def probe(self) -> str:
         self._status.expect_success(self._status.ask("GET"))
@@ -40,15 +42,27 @@ class Alertmanager(Receiver):
 
     def _alert(self, notice: Notice, now: datetime) -> dict[str, Any]:
         incident, link = notice.incident, self._links.to(notice.incident)
-        past = now - _SKEW
+        past, scope = now - _SKEW, {"scope": str(notice.scope)} if notice.scope else {}
         return {
             "labels": _labels(incident),
-            "annotations": _annotations(incident) | {"link": link},
+            "annotations": _annotations(incident) | {"link": link} | scope,
             # Event time may be ahead of the wall clock, as in the demo.
             "startsAt": min(incident.start.astimezone(UTC), past),
             "endsAt": now + _LIFETIME if notice.state == "firing" else past,
             "generatorURL": link,
         }
+
+
+def _outgrown(notices: Sequence[Notice]) -> list[Notice]:
+    """Severity is a label, so a raised one is a new alert, and the old one has to be ended."""
+    return [
+        replace(notice, state="resolved", incident=replace(incident, severity=severity))
+        for notice in notices
+        if (incident := notice.incident).escalated_from is not None
+        for severity in SEVERITIES[
+            SEVERITIES.index(incident.escalated_from) : SEVERITIES.index(incident.severity)
+        ]
+    ]
 
 
 def _labels(incident: Incident) -> dict[str, str]:
@@ -67,11 +81,12 @@ def _labels(incident: Incident) -> dict[str, str]:
 def _annotations(incident: Incident) -> dict[str, str]:
     figures = {
         name: number(value)
-        for name in ("score", "observed", "expected", "lower", "upper")
+        for name in ("score", "observed", "expected", "lower", "upper", "impact")
         if (value := getattr(incident, name)) is not None
     }
+    figures |= {"cause": incident.cause} if incident.cause else {}
     return figures | {
-        "summary": one_line(incident.summary),
+        "summary": one_line(incident.text),
         "kind": incident.kind,
         "since": incident.since.isoformat(timespec="seconds"),
     }

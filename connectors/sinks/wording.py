@@ -18,10 +18,12 @@ class Links:
     """The dashboard's address."""
 
     def to(self, incident: Incident) -> str:
-        """The chart of the incident's key and day; for the monitor's health, the overview."""
+        """The chart of the key and day, or with a cause the alert's page; else the overview."""
         home = self.base.rstrip("/") + "/"
         if not incident.key:
             return home
+        if incident.cause is not None:
+            return f"{home}#/alert?id={incident.id}"
         query = {"monitor": incident.monitor, "key": incident.key, "day": incident.day}
         return f"{home}#/key?{urlencode(query, quote_via=quote)}"
 
@@ -34,32 +36,40 @@ def one_line(text: str) -> str:
 def sentence(notice: Notice) -> str:
     incident = notice.incident
     if notice.state == "resolved" and incident.end is not None:
-        return f"Resolved at {incident.end:%H:%M}: {one_line(incident.summary)}"
-    return one_line(incident.summary)
+        return f"Resolved at {incident.end:%H:%M}: {one_line(incident.text)}"
+    return "Update: " * notice.update + one_line(incident.text)
 
 
 def title(notices: Sequence[Notice]) -> str:
     """One line for a whole notification."""
     first = notices[0]
     if len(notices) == 1:
-        return sentence(first)
+        return sentence(first) + (f" [with others: {first.scope}]" if first.scope else "")
     if first.state == "firing" and not first.incident.key:
         return f"{sentence(first)} (and {len(notices) - 1:,} more)"
     return tally(notices)
 
 
 def tally(notices: Sequence[Notice]) -> str:
-    """Such as `300 alerts firing: 298 silence, 2 drop`. It names no key."""
+    """Such as `300 alerts firing: 298 silence, 2 drop`. It names no key.
+
+    Where most of them departed together, their scope leads: `212 of 240 stores. 212 alerts ...`.
+    """
+    scopes = [notice.scope for notice in notices if notice.scope is not None]
+    together = 2 * len(scopes) > len(notices) and len({n.incident.monitor for n in notices}) == 1
+    lead = f"{max(scopes, key=lambda scope: scope.keys)} departed together. " if together else ""
     kinds = Counter(notice.incident.kind.replace("_", " ") for notice in notices)
     if len(notices) == 1:
-        return f"Alert {notices[0].state}: {next(iter(kinds))}"
+        return f"{lead}Alert {notices[0].state}: {next(iter(kinds))}"
     counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
-    return f"{len(notices):,} alerts {notices[0].state}: {counts}"
+    return f"{lead}{len(notices):,} alerts {notices[0].state}: {counts}"
 
 
 def document(notice: Notice, links: Links) -> dict[str, Any]:
     """The notice as JSON, the same for webhooks, topics and logs."""
     fields = msgspec.to_builtins(notice.incident)
-    del fields["notified"], fields["acknowledged"]
-    fields["summary"] = one_line(notice.incident.summary)
+    for private in ("notified", "acknowledged", "detail", "minor", "escalated_from"):
+        del fields[private]
+    fields["summary"] = one_line(notice.incident.text)
+    fields |= {"update": notice.update, "scope": notice.scope and str(notice.scope)}
     return {"state": notice.state, **fields, "link": links.to(notice.incident)}

@@ -58,6 +58,7 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.PartitionProgress, "progress", 3),
         _table(records.Series, "series", 2, ("monitor", "due")),
         _table(records.Window, "windows", 3, ("monitor", "period")),
+        _table(records.Tally, "tallies", 4, ("monitor", "period")),
         _table(records.IssuedForecast, "outlooks", 3, ("monitor", "period"), float_size=4),
         _table(records.RevisedForecast, "revised_outlooks", 3, float_size=4),
         _table(records.Amendment, "amendments", 3),
@@ -68,8 +69,11 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.Checkpoint, "snapshots", 3),
         _table(records.Override, "marks", 4),
         _table(records.Mute, "mutes", 2),
-        _table(Incident, "incidents", 1, ("monitor", "key", "start"), ("end",)),
+        _table(
+            Incident, "incidents", 1, ("monitor", "key", "start"), ("end",), ("monitor", "since")
+        ),
         _table(records.Evidence, "evidence", 1),
+        _table(records.Assessment, "assessments", 1),
         _table(records.OutboxEntry, "outbox", 3, ("sink", "at")),
         _table(records.DeliveryState, "routes", 1),
         _table(records.DeadLetter, "letters", 4, ("unsent", "at")),

@@ -9,6 +9,7 @@ import pandas as pd
 from ..curves import Array
 from .breakdown import Breakdown, group
 from .causes import attribute
+from .explanation import Explanation
 
 _COLUMNS = [
     "slice",
@@ -67,7 +68,10 @@ def explain(
     stamps = _spans_of_totals(reference, observed, past, now) if value is not None else None
     spans = spans or stamps
     scale = None if spans is None else 1 / spans
-    found = attribute(past, now, by, measure, scale, precounted=stamps is not None)
+    return as_frame(attribute(past, now, by, measure, scale, precounted=stamps is not None))
+
+
+def as_frame(found: Explanation) -> pd.DataFrame:
     rows = [asdict(each) | {"slice": each.where} for each in found.slices]
     ranked = pd.DataFrame(rows, columns=_COLUMNS)
     ranked.attrs["finding"] = found.finding

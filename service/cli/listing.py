@@ -56,7 +56,7 @@ class Listing:
             incident.kind,
             f"{start:%Y-%m-%d %H:%M%z}",
             "-" if end is None else f"{end:{form}}",
-            self._prefix(incident.monitor) + one_line(incident.summary),
+            self._prefix(incident.monitor) + one_line(incident.text),
         )
 
     def _prefix(self, monitor: str) -> str:

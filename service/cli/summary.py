@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...stream.alerts import Incident
-from ...stream.incidents.summaries import number
+from ...stream.incidents.phrases import figure
 from ...stream.ingest.events import Reason
 from ...stream.monitor import Monitor
 from ...stream.records import DayResult, KeyStatus, Series
@@ -145,7 +145,7 @@ def _print_keys(console: Console, store: Transaction, monitor: Monitor) -> None:
         table.add_row(
             plain(row.key),
             f"{row.periods:,}",
-            "-" if np.isnan(row.typical) else number(row.typical),
+            "-" if np.isnan(row.typical) else figure(monitor.settings, row.typical),
             "-" if row.error is None else f"{row.error:.1%}",
             "-" if row.relative is None else f"{row.relative:.2f}",
             str(row.alerts),
@@ -169,6 +169,6 @@ def _print_alerts(console: Console, store: Transaction, monitor: Monitor) -> Non
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)
     for incident in sorted(shown, key=lambda incident: incident.start):
-        table.add_row(f"{incident.day:%a %Y-%m-%d}", plain(incident.summary))
+        table.add_row(f"{incident.day:%a %Y-%m-%d}", plain(incident.text))
     if shown:
         console.print(table)

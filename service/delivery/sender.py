@@ -14,11 +14,12 @@ from msgspec.structs import replace
 
 from ...connectors.sinks.endpoint import SinkDownError
 from ...connectors.sinks.receiver import Receiver
-from ...stream.alerts import Incident, Notice
+from ...stream.alerts import SEVERITIES, Incident, Notice
 from ...stream.engine import Clock
 from ...stream.errors import DaycurveError
 from ...stream.records import DeliveryState, MonitorState, OutboxEntry, Series
 from ...stream.store import Between, Store, Transaction
+from .grouping import Stragglers, with_scopes
 from .isolation import Refusals
 from .pacing import Backoff, GroupWait
 
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 
 _LARGEST_GROUP = 1000
 _MOST_RANKED = 10_000
-_SEVERITIES = ("critical", "warning", "info")
 _ECHO_SECONDS = 300.0
 """How long reminders repeat a resolution."""
 
@@ -43,6 +43,7 @@ class Sender:
             state: GroupWait(receiver.spacing_seconds) for state in ("firing", "resolved")
         }
         self._backoff, self._refusals = Backoff(), Refusals()
+        self._stragglers = Stragglers(sink)
         self._unsettled: Sequence[Notice] = ()
         self._recent: dict[str, tuple[Notice, float]] = {}
         self._reminded_at = -math.inf
@@ -72,6 +73,11 @@ class Sender:
     def _next_group(self, *, hurry: bool) -> list[Notice]:
         with self._store.read() as store:
             waiting, now = self._waiting(store), self._wall()
+            # A receiver that is reminded keeps the alerts, and groups them by itself.
+            if not hurry and self._receiver.reminder_seconds is None:
+                waiting = {
+                    s: self._stragglers.due(store, s, ids, now) for s, ids in waiting.items()
+                }
             ready = [
                 state
                 for state, group_wait in self._group_waits.items()
@@ -83,7 +89,8 @@ class Sender:
             state, some = self._refusals.next_up({state: waiting[state] for state in ready})
             some = some[:_MOST_RANKED]
             entries = store.load(OutboxEntry, sink=self._sink, state=state, incident=some)
-        return sorted((entry.notice for entry in entries), key=_rank)[:_LARGEST_GROUP]
+            notices = sorted((entry.notice for entry in entries), key=_rank)
+            return with_scopes(store, notices[:_LARGEST_GROUP])
 
     def _waiting(self, store: Transaction) -> dict[str, list[str]]:
         """The incidents that may be sent, by state. A resolution waits behind its firing."""
@@ -105,6 +112,7 @@ class Sender:
         self._refusals.taken(group)
         now = self._wall()
         self._group_waits[group[0].state].sent(len(group), now)
+        self._stragglers.sent(group, now)
         if self._receiver.hold_seconds or self._receiver.reminder_seconds:
             self._recent = {k: v for k, v in self._recent.items() if now - v[1] < _ECHO_SECONDS}
             self._recent |= {notice.incident.id: (notice, now) for notice in group}
@@ -117,9 +125,11 @@ class Sender:
         if not self._unsettled:
             return
         state, incidents = self._unsettled[0].state, [n.incident.id for n in self._unsettled]
+        # An update that was queued meanwhile is later than all of these, and stays.
+        sent = Between(stop=math.nextafter(max(n.at for n in self._unsettled), math.inf))
         with self._store.write() as store:
             self._note(store, "", sent_at=self._clock())
-            store.delete(OutboxEntry, sink=self._sink, state=state, incident=incidents)
+            store.delete(OutboxEntry, sink=self._sink, state=state, incident=incidents, at=sent)
         self._unsettled = ()
 
     def _reminders(self) -> list[Notice]:
@@ -131,11 +141,12 @@ class Sender:
             lingering = store.load(OutboxEntry, sink=self._sink, state="resolved")
             firing = store.load(Incident, end=None, notified=True)
             untold = {*store.distinct(OutboxEntry, "incident", sink=self._sink, state="firing")}
-        notices = [
-            Notice(state="firing", incident=incident, at=self._clock())
-            for incident in (*firing, *(entry.notice.incident for entry in lingering))
-            if incident.id not in untold
-        ]
+            notices = [
+                Notice(state="firing", incident=incident, at=self._clock())
+                for incident in (*firing, *(entry.notice.incident for entry in lingering))
+                if incident.id not in untold
+            ]
+            notices = with_scopes(store, notices)
         notices += self._sent_within(_ECHO_SECONDS, "resolved").values()
         if not notices:
             self._reminded_at = self._wall()
@@ -205,5 +216,5 @@ def _is_judging(store: Transaction) -> bool:
 def _rank(notice: Notice) -> tuple[bool, int, float, str]:
     """The monitor's own health first, since it may explain the rest; then the worst."""
     incident = notice.incident
-    severity = _SEVERITIES.index(incident.severity)
+    severity = -SEVERITIES.index(incident.severity)
     return bool(incident.key), severity, -(incident.score or 0), incident.key

@@ -27,7 +27,8 @@ SCHEMAS: dict[Table, pa.Schema] = {
         [("key", pa.string()), ("day", pa.date32())]
         + [(name, pa.string()) for name in ("kind", "start", "end")]
         + [("score", pa.float64())]
-        + [(name, pa.string()) for name in ("since", "severity", "summary", "id")]
+        + [(name, pa.string()) for name in ("since", "severity", "summary", "id", "cause")]
+        + [("impact", pa.float64()), ("detail", pa.string())]
     ),
     "rejects": pa.schema(
         [("partition", pa.string()), ("offset", pa.int64())]
@@ -107,6 +108,7 @@ class Tables:
                 for moment in [getattr(incident, name)]
             }
             | {"score": incident.score and round(incident.score, 3)}
+            | {"impact": incident.impact and float(f"{incident.impact:.6g}")}
             for incident in sorted(incidents, key=lambda incident: (incident.start, incident.key))
             if self._wants(schedule.period_on(incident.day))
         ]

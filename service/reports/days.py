@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...stream.incidents.phrases import ratio_name
 from ...stream.settings import MonitorSettings
 from ..web.days import Axis, DayView
 from .charts import BLUE, GREY, INK, RED
@@ -34,6 +35,7 @@ def draw_day(axes: Axes, day: DayView, settings: MonitorSettings) -> None:
         axes.axvspan(span.since, span.until, color=RED, alpha=0.12, lw=0)
     unit = "events" if settings.measure == "count" else settings.value
     named = {"mean": f"mean {unit}", "volatility": "absolute log return"}
+    named["ratio"] = ratio_name(settings)
     axes.set(xlim=(0, day.axis.bins), ylabel=named.get(settings.measure, f"{unit} an hour"))
     axes.set_xticks(*_ticks(day, day.axis))
 

@@ -106,4 +106,5 @@ def retention_of(config: Config) -> Retention:
     own = config.service.retention
     curves, alerts = (parse_duration(keep or "0") for keep in (own.curves, own.alerts))
     forwarding = bool(config.service.dead_letters.topic or config.service.dead_letters.file)
-    return Retention(curves or None, alerts or None, parse_duration(own.rejects), forwarding)
+    rejects, slices = parse_duration(own.rejects), parse_duration(own.slices)
+    return Retention(curves or None, alerts or None, rejects, forwarding, slices)

@@ -34,8 +34,14 @@ class Alert(View):
     lower: float | None
     upper: float | None
     notified: bool
-    """False if it was only recorded: backfilled, muted, or with no receiver."""
+    """False if it was only recorded: backfilled, muted, too small, or with no receiver."""
     acknowledged: bool
+    cause: str | None
+    """The slice that best explains it, as `issuer=B & country=LT`; null if none stands out."""
+    impact: float | None
+    """Events, amount or successes beyond the expected, so far; negative for a loss."""
+    detail: str
+    """The cause and the impact, as sentences."""
 
     @classmethod
     def of(cls, incident: Incident) -> "Alert":

@@ -113,9 +113,15 @@ class Metrics:
         shown = store.ranked(query, order, self.most_keys)
         omitted = sum(store.census(query).values()) - len(shown)
         scrape.add("keys_omitted", "Keys left out by the cap.", omitted, monitor=monitor.name)
+        firing = [series.incident for series, _, _ in shown if series.firing]
+        alerts = {incident.key: incident for incident in store.load(Incident, id=firing)}
         for series, status, _ in shown:
             key = {"monitor": monitor.name, "key": series.key}
             scrape.add("alert_firing", "1 while an alert on the key fires.", series.firing, **key)
+            alert = alerts.get(series.key)
+            about = "Events, amount or successes that the firing alert has cost (< 0) or added."
+            impact, cause = (alert.impact, alert.cause) if alert else (0, None)
+            scrape.add("alert_impact", about, impact, **key, cause=cause or "")
             about = "The last closed period's absolute error, over what was observed."
             scrape.add("forecast_error_ratio", about, series.error, **key)
             for name, (about, read) in _OF_STATUS.items():

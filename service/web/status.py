@@ -7,6 +7,7 @@ from typing import get_args
 from ...models.curves import Measure
 from ...stream.alerts import Incident
 from ...stream.incidents.health import PATIENCE_SECONDS
+from ...stream.incidents.phrases import ratio_name
 from ...stream.monitor import Monitor
 from ...stream.records import DeliveryState, MonitorState, OutboxEntry, PartitionState
 from ...stream.store import Between, KeyCondition, KeyQuery, Transaction
@@ -24,6 +25,12 @@ class MonitorStatus(View):
     measure: Measure
     value: str | None
     """The field that is summed, averaged or read as a price."""
+    ratio: str | None
+    """What a ratio is called, such as `approval rate`."""
+    unit: str | None
+    """What an impact is counted in, where that is set."""
+    by: list[str]
+    """The dimensions that may explain an alert."""
     period: Period
     timezone: str
     hours: str | None
@@ -98,6 +105,9 @@ def _monitor(store: Transaction, monitor: Monitor) -> MonitorStatus:
         name=monitor.name,
         measure=own.measure,
         value=own.value,
+        ratio=ratio_name(own) if own.measure == "ratio" else None,
+        unit=own.unit,
+        by=list(own.by),
         period=own.period,
         timezone=own.timezone,
         hours=own.hours,

@@ -11,6 +11,7 @@ from ...models.curves import Array, Curve
 from ...models.pooling import pool_observed
 from ...models.verdicts import Verdict
 from ..alerts import Incident
+from ..incidents.assessment import Assessor
 from ..incidents.delayed import Judged, is_filled_in
 from ..incidents.tracker import IncidentTracker, finite
 from ..monitor import Monitor
@@ -52,6 +53,7 @@ class KeyEvaluator:
         self._judged: dict[int, tuple[Curve, Verdict | None]] = {}
         self._where: Where = {"monitor": monitor.name, "key": series.key}
         self._tracker: IncidentTracker | None = None
+        self._assessor = Assessor(store, monitor, series.key)
         self._records: list[Record] = []
 
     @property
@@ -137,7 +139,8 @@ class KeyEvaluator:
         self.series = replace(self.series, incident=self._tracker.latest.id, firing=tracker.firing)
         seen = self._monitor.instant(self.series.period, self.series.looked)
         changed = [(incident, seen) for incident in tracker.changed.values()]
-        return [*self._records, *tracker.evidence, self.series], changed
+        about = [*tracker.evidence, *self._assessor.changed.values()]
+        return [*self._records, *about, self.series], changed
 
     def _close_one(self, period: int, cells: Array | None, overrides: list[Override]) -> None:
         curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells)
@@ -174,6 +177,16 @@ class KeyEvaluator:
         if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
             envelope = partial(self.baseline.envelope, curve.day)
             self.tracker.follow(verdict, curve.day.index, edge, envelope)
+            self._assess(curve, edge)
+
+    def _assess(self, curve: Curve, edge: int) -> None:
+        """Work out the impact and cause of the incidents that reach into this period."""
+        began = self._monitor.local(self._monitor.schedule.start(curve.day.index))
+        known = list(self.tracker.changed.values())
+        current = [i for i in known if i.ended_by != "delayed" and (i.end is None or i.end > began)]
+        if current and (expected := self._expected_where_observed(curve)) is not None:
+            for incident in current:
+                self.tracker.revise(self._assessor.assess(incident, curve, expected, edge, known))
 
     def _result(self, curve: Curve, verdict: Verdict | None, expected: Array | None) -> DayResult:
         additive = self._monitor.spec.additive

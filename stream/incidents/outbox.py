@@ -38,12 +38,35 @@ class Outbox:
                         OutboxEntry, sink=list(self.sinks), incident=incident.id, state="resolved"
                     )
                 self._queue(store, "resolved", incident, now)
-            elif not incident.notified and self._is_news(store, incident, seen, now):
+            elif incident.notified:
+                self._update(store, incident, now)
+            elif self._is_news(store, incident, seen, now):
                 incident = replace(incident, notified=bool(self.sinks))
                 self._queue(store, "firing", told := in_past_tense(incident), now)
                 if incident.end is not None:
                     self._queue(store, "resolved", told, now + _LINGER)
             store.save([incident])
+
+    def _update(self, store: Transaction, incident: Incident, now: int) -> None:
+        """Tell again of one that has grown more severe, or has another cause."""
+        if incident.impact is None or (was := store.get(Incident, id=incident.id)) is None:
+            return
+        new_cause = incident.cause not in (None, was.cause) and not incident.acknowledged
+        if (new_cause or incident.severity != was.severity) and not self._muted(
+            store, incident, now
+        ):
+            waiting = store.load(
+                OutboxEntry, sink=list(self.sinks), incident=was.id, state="firing"
+            )
+            untold = {entry.sink for entry in waiting if not entry.notice.update}
+            for sink in self.sinks:
+                at, update = now / SECOND, sink not in untold
+                notice = Notice(state="firing", incident=incident, at=at, update=update)
+                store.save([OutboxEntry(sink, incident.id, "firing", at, notice)])
+
+    def _muted(self, store: Transaction, incident: Incident, now: int) -> bool:
+        mutes = store.load(Mute, monitor=incident.monitor, until=Between(now / SECOND))
+        return any(is_muted(mute, incident.key) for mute in mutes)
 
     def _is_news(self, store: Transaction, incident: Incident, seen: int, now: int) -> bool:
         seen = seen if incident.end is None else from_datetime(incident.end)
@@ -53,9 +76,9 @@ class Outbox:
             return False
         if not incident.key:
             return True
-        mutes = store.load(Mute, monitor=incident.monitor, until=Between(now / SECOND))
-        muted = any(is_muted(mute, incident.key) for mute in mutes)
-        return not muted and not _explained_by_feed(store, incident, seen)
+        if incident.minor or self._muted(store, incident, now):
+            return False
+        return not _explained_by_feed(store, incident, seen)
 
     def _queue(
         self, store: Transaction, state: Literal["firing", "resolved"], incident: Incident, at: int

@@ -5,10 +5,13 @@ from datetime import datetime
 
 from ...models.verdicts import Episode
 from ..monitor import Monitor
+from .phrases import number, percents, ratio_name
 
 
 def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> str:
     when = f"{since:%H:%M}" if monitor.settings.period == "day" else f"{since:%a %d %b %H:%M}"
+    if monitor.settings.measure == "ratio" and episode.kind != "silence":
+        return f"{key} {ratio_name(monitor.settings)}: {_of_ratio(episode, when)}"
     observed, lower, upper, unit = episode.observed, episode.lower, episode.upper, ""
     if monitor.settings.measure == "count":
         observed, lower, upper = _whole(observed, lower, upper)
@@ -30,9 +33,15 @@ def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> 
     return f"{key}: {headline} ({number(observed)}{unit}, {band})"
 
 
-def number(value: float) -> str:
-    """Whole from 100 up, and three figures below that."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+def _of_ratio(episode: Episode, when: str) -> str:
+    if episode.kind == "level_shift" or not math.isfinite(episode.lower + episode.upper):
+        observed, band = percents(episode.observed, episode.expected)
+    else:
+        observed, *edges = percents(episode.observed, max(episode.lower, 0), min(episode.upper, 1))
+        band = "-".join(dict.fromkeys(edges))
+    if episode.kind == "level_shift":
+        return f"a lasting change of level, to {observed}% from {band}%"
+    return f"{observed}% since {when}, expected {band}%"
 
 
 def _whole(observed: float, lower: float, upper: float) -> tuple[float, float, float]:

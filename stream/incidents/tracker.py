@@ -15,6 +15,7 @@ from ..alerts import Incident
 from ..monitor import Monitor
 from ..records import Evidence
 from ..time.localtime import from_datetime
+from .phrases import concluded
 from .summaries import summarise
 
 SUPERSEDED = "; superseded by a new alert"
@@ -64,14 +65,17 @@ class IncidentTracker:
     def resolve(self, instant: int) -> None:
         if self.latest is not None and self.firing:
             end = max(self._monitor.local(instant), self.latest.start, key=from_datetime)
-            self._record(replace(self.latest, end=end))
+            self._record(replace(self.latest, detail=concluded(self.latest.detail), end=end))
 
     def mark_delayed(self, incident: Incident) -> None:
         """Say of one that has ended that its events have come after all."""
         summary = incident.summary.removesuffix(SUPERSEDED) + DELAYED
-        self.changed[incident.id] = replace(incident, ended_by="delayed", summary=summary)
+        self.revise(replace(incident, ended_by="delayed", summary=summary, impact=None, detail=""))
+
+    def revise(self, incident: Incident) -> None:
+        self.changed[incident.id] = incident
         if self.latest is not None and self.latest.id == incident.id:
-            self.latest = self.changed[incident.id]
+            self.latest = incident
 
     def _is_past(self, fired: int, ended: int | None) -> bool:
         if self.latest is None:

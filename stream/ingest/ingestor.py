@@ -19,6 +19,7 @@ from .delays import note_delays
 from .event_filter import EventFilter, Mask
 from .events import Batch, Reason, Reject, concatenate
 from .overlaps import Overlaps
+from .tallies import add_tallies
 from .windows import tally
 
 SHARDS = 840
@@ -164,6 +165,8 @@ class Ingestor:
         )
         if event_filter.aside:
             batch, places = batch.take(event_filter.kept), places.take(event_filter.kept)
+        if by := self._monitor.settings.by:
+            add_tallies(self._store, name, by, batch, places, self._monitor.schedule)
         earliest: dict[str, int] = {}
         for added in tally(aggregate, batch, places):
             for key, period in added:

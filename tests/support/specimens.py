@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from daycurve.connectors.store.schema import TABLES
+from daycurve.models.attribution.explanation import Explanation, Slice
 from daycurve.stream import records
 from daycurve.stream.alerts import Incident, Notice
 from daycurve.stream.settings import MonitorSettings, Rule
@@ -57,6 +58,15 @@ RECORDS = [
     records.Override("m", _KEY, 1, "exclude"),
     records.Mute("m", "ATM-*", float("inf")),
     INCIDENT,
+    records.Tally("m", _KEY, 1, 23, ("issuer",), (("", "é"),), ({"(other)": 2.0},), bytes(36)),
+    records.Assessment(
+        "i",
+        {-1: 0.5},
+        records.ExplainedSpan(
+            1, (0, 288), (-6,), Explanation("cause", (Slice({"a": "é"}, "mix", 1, None, 2, 0, 3),))
+        ),
+        (0, 1024),
+    ),
     records.Evidence("i", 1, 4, _CURVE, _CURVE),
     records.OutboxEntry(
         "log", "i", "firing", 1.5, Notice(state="firing", incident=INCIDENT, at=1.5)

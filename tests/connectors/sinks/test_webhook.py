@@ -45,6 +45,10 @@ def test_the_payload_keeps_its_form():
                 "expected": None,
                 "lower": None,
                 "upper": None,
+                "cause": None,
+                "impact": None,
+                "update": False,
+                "scope": None,
                 "link": Links("http://dash").to(one),
             }
         ],

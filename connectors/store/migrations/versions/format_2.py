@@ -13,6 +13,7 @@ _OF_PERIOD = _OF_KEY | {"period": BigInteger}
 
 def upgrade() -> None:
     _late_events()
+    _causes()
     _add("incidents", "ended_by", Text)
     _add("partitions", "blocked", Text)
     _add("standings", "unjudged", Boolean, existing="FALSE")
@@ -43,6 +44,27 @@ def _late_events() -> None:
         required=dict.fromkeys(("expected", "lower", "upper"), LargeBinary),
         optional={"width": BigInteger}
         | dict.fromkeys(("median", "band_lower", "band_upper"), LargeBinary),
+    )
+
+
+def _causes() -> None:
+    _add("incidents", "cause", Text)
+    _add("incidents", "impact", sql.Double)
+    _add("incidents", "detail", Text, existing="''")
+    _add("incidents", "minor", Boolean, existing="FALSE")
+    _add("incidents", "escalated_from", Text)
+    op.create_index("incidents_by_since", "incidents", ["monitor", "since"])
+    _create(
+        "tallies",
+        key=_OF_PERIOD | {"part": BigInteger},
+        required={"by": Text, "values": Text, "missed": Text, "cells": LargeBinary},
+    )
+    op.create_index("tallies_by_period", "tallies", ["monitor", "period"])
+    _create(
+        "assessments",
+        key={"incident": Text},
+        required={"impacts": Text},
+        optional={"span": Text, "judged": Text},
     )
 
 

@@ -12,12 +12,11 @@ export const alertPill = (alert) =>
 /** Alerts about the source belong to no monitor, so they have no local clock. */
 export const zoneOf = (alert) => (alert.monitor ? "" : " UTC");
 
-/** The summary, less the key with which it starts. */
+/** The summary, less the key with which it starts; then the cause and the impact. */
 export function finding(alert) {
-  const lead = `${alert.key}: `;
-  const text =
-    alert.key && alert.summary.startsWith(lead) ? alert.summary.slice(lead.length) : alert.summary;
-  return text.charAt(0).toUpperCase() + text.slice(1);
+  const leads = alert.key && alert.summary.startsWith(alert.key);
+  const text = leads ? alert.summary.slice(alert.key.length).replace(/^:? /, "") : alert.summary;
+  return text.charAt(0).toUpperCase() + text.slice(1) + (alert.detail && `. ${alert.detail}`);
 }
 
 export function lasted(alert) {

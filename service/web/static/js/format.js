@@ -27,6 +27,15 @@ export const fixed = formatter({ minimumFractionDigits: 2, maximumFractionDigits
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 4 });
 export const percent = formatter({ style: "percent", maximumSignificantDigits: 2 });
 export const finePercent = formatter({ style: "percent", maximumSignificantDigits: 3 });
+export const wholePercent = formatter({ style: "percent" });
+const tenths = formatter({ style: "percent", minimumFractionDigits: 1 });
+const hundredths = formatter({ style: "percent", minimumFractionDigits: 2 });
+/** A ratio, finer where it is close to none or all. */
+export const share = (value) =>
+  (value > 0 && value < 1 && Math.min(value, 1 - value) < 0.01 ? hundredths : tenths)(value);
+export const shareTick = formatter({ style: "percent", maximumFractionDigits: 3 });
+const signedTenths = formatter({ maximumFractionDigits: 1, signDisplay: "exceptZero" });
+export const points = (difference) => `${signedTenths(100 * difference)} pt`;
 const threeFigures = formatter({ maximumSignificantDigits: 3 });
 const signedPercent = formatter({ style: "percent", signDisplay: "exceptZero" });
 

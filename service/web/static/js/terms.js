@@ -4,22 +4,27 @@ import * as format from "./format.js";
 export class Terms {
   constructor(status, name) {
     this.monitor = status.monitors.find((monitor) => monitor.name === name);
-    const { measure, value, period } = this.monitor;
+    const { measure, value, period, ratio } = this.monitor;
     this.period = period;
     this.additive = measure === "count" || measure === "sum";
+    this.fromZero = measure !== "mean" && measure !== "ratio";
     this.current = period === "day" ? "Today" : `This ${period}`;
     this.following = period === "day" ? "Tomorrow" : `Next ${period}`;
     this.quantity = {
       count: "Events",
       sum: `Sum of ${value}`,
       mean: `Mean of ${value}`,
+      ratio: ratio && ratio.charAt(0).toUpperCase() + ratio.slice(1),
       volatility: `Absolute return of ${value}`,
     }[measure];
     this.unit = this.additive
       ? `${this.quantity} per ${period === "month" ? "day" : "hour"}`
       : this.quantity;
-    this.value = measure === "volatility" ? format.finePercent : format.number;
-    this.tick = measure === "volatility" ? format.finePercent : format.compact;
+    this.value = { volatility: format.finePercent, ratio: format.share }[measure] ?? format.number;
+    this.tick =
+      { volatility: format.finePercent, ratio: format.shareTick }[measure] ?? format.compact;
+    this.impactUnit =
+      this.monitor.unit ?? { count: "events", ratio: value ?? "successes" }[measure] ?? value;
     this.total = measure === "count" ? format.whole : this.value;
   }
 
@@ -31,6 +36,8 @@ export class Terms {
 
   /** A percentage of a handful of events would only mislead. */
   change(value, expected) {
+    if (this.monitor.measure === "ratio")
+      return value == null || expected == null ? null : format.points(value - expected);
     return this.monitor.measure === "count" && expected < 5 ? null : format.change(value, expected);
   }
 

@@ -23,7 +23,7 @@ export function dayChart(key, day, band, view, terms) {
     range: [0, axis.bins],
     axis,
     terms,
-    fromZero: terms.monitor.measure !== "mean",
+    fromZero: terms.fromZero,
     shades: shades(day, terms),
     marks: marks(day, axis, observed, view === "intensity" && outside(band).curve, terms),
   };

@@ -60,7 +60,7 @@ function mean(model, shape, terms) {
     ...shape,
     lines,
     terms,
-    fromZero: terms.monitor.measure !== "mean",
+    fromZero: terms.fromZero,
   });
 }
 

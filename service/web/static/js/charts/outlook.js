@@ -28,7 +28,7 @@ export function outlookChart(key, ahead, axis, terms) {
       { label: "90% interval", lower: joined("lower"), upper: joined("upper"), colour: "band" },
     ],
     terms,
-    fromZero: terms.monitor.measure !== "mean",
+    fromZero: terms.fromZero,
     legend: false,
   };
   const total = (period) =>

@@ -1,16 +1,18 @@
 // One alert, with the evidence for it.
 
 import { acceptButton, acknowledgeButton, excludeButton, muteButton } from "../actions.js";
-import { alertPill, finding, lasted, zoneOf } from "../alert-list.js";
+import { alertList, alertPill, finding, lasted, zoneOf } from "../alert-list.js";
 import { get } from "../api.js";
+import { causeCard, spanTime } from "../causes.js";
 import { dayChart, unitOf, windowOf } from "../charts/day.js";
 import { bounds } from "../charts/plot.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
 import { card, changeMark, empty, heading, meter, tile } from "../parts.js";
-import { keyLink } from "../route.js";
+import { keyLink, link } from "../route.js";
 import { Terms } from "../terms.js";
 
+const PEERS_SHOWN = 20;
 const MEANINGS = {
   shape:
     "The total was normal, but it came at the wrong hours. That is judged at the close, on the whole curve, which need not leave the band at any one time.",
@@ -42,9 +44,11 @@ export async function alertPage(params, status) {
   }
   const asked = { monitor: alert.monitor, key: alert.key };
   const expired = (error) => (error.status === 404 ? null : Promise.reject(error));
-  const [key, day] = await Promise.all([
+  const [key, day, found, scope] = await Promise.all([
     get("key", asked),
     get("key/day", { ...asked, day: alert.day }).catch(expired),
+    get(`alerts/${encodeURIComponent(alert.id)}/explanation`),
+    get(`alerts/${encodeURIComponent(alert.id)}/scope`, { limit: params.peers ?? PEERS_SHOWN }),
   ]);
   const terms = new Terms(status, alert.monitor);
   const name = h("a", { href: keyLink(key, day?.day) }, h("bdi", key.key));
@@ -57,14 +61,34 @@ export async function alertPage(params, status) {
       !alert.end && acceptButton(key, terms),
     ),
     h("dl.tiles", figures(alert, terms), timing(alert)),
+    found?.slices.length > 0 && causeCard(found, terms, otherSpan(alert, found, terms)),
     day
       ? evidence(alert, key, day, terms)
       : h(
           "section.card",
           empty("The curve is no longer kept", "It is older than the retention of curves."),
         ),
+    scope.summary && together(alert, scope, status),
   ];
   return { title, content };
+}
+
+function otherSpan({ monitor, key }, found, terms) {
+  const [from, to] = [found.since, found.until].map((moment) => spanTime(moment, terms));
+  const span = { day: found.since.slice(0, 10), from, to: to === "00:00" ? null : to };
+  return h("a", { href: link("key", { monitor, key, ...span }) }, "Explain another span");
+}
+
+function together(alert, { summary, alerts }, status) {
+  const peers = Math.min(alerts.total, 1000);
+  const all =
+    alerts.items.length < peers &&
+    h("a", { href: link("alert", { id: alert.id, peers }) }, `Show ${format.whole(peers)}`);
+  return h(
+    "section.card.flush",
+    heading("h2", `${summary} departed together`, "The same way, from about the same time", all),
+    alertList(alerts.items, status),
+  );
 }
 
 function top(alert, name, ...actions) {
@@ -92,6 +116,12 @@ function figures(alert, terms) {
       terms.value(alert.expected),
       `Band: ${bounds(alert.lower, alert.upper, terms.value)}`,
     ),
+    alert.impact != null &&
+      tile(
+        "Impact",
+        (alert.impact > 0 ? "+" : "") + format.number(alert.impact),
+        `${format.words(terms.impactUnit)}, ${alert.end ? "in all" : "so far"}`,
+      ),
     tile(
       "Score",
       [format.fixed(alert.score), meter(alert.score)],

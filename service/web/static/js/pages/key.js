@@ -1,6 +1,7 @@
 import { acceptButton, acknowledgeButton, excludeButton, muteButton } from "../actions.js";
 import { alertLink, alertsCard, finding } from "../alert-list.js";
 import { get, getOnce } from "../api.js";
+import { explainCard } from "../causes.js";
 import { Axis } from "../charts/axis.js";
 import { CALENDAR_SIZE, calendar } from "../charts/calendar.js";
 import { modelCards } from "../charts/model.js";
@@ -33,6 +34,8 @@ export async function keyPage(params, status) {
   const model = await getOnce("key/model", asked, stamp);
   const { period } = terms;
   const axis = new Axis(day.axis, day.day, false);
+  const explainable = terms.monitor.by.length > 0 && day.state !== "ahead";
+  const explained = explainable && (await explainCard(key, day, params, terms));
   const content = [
     title(key, day, status, terms),
     banner(
@@ -45,6 +48,7 @@ export async function keyPage(params, status) {
       dayTiles(key, day, ahead[0], terms),
       dayCard(key, day, params, terms),
     ),
+    explained,
     ahead.length > 0 &&
       card(
         `The next ${ahead.length} ${period}s`,

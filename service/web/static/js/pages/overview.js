@@ -1,4 +1,4 @@
-import { alertsCard } from "../alert-list.js";
+import { alertLink, alertsCard } from "../alert-list.js";
 import { get } from "../api.js";
 import { ruler, sparkline } from "../charts/sparkline.js";
 import { h } from "../dom.js";
@@ -42,10 +42,13 @@ export async function overviewPage(params, status) {
     firing(status) ? get("alerts", { state: "firing", limit: ALERTS_SHOWN }) : null,
     get("alerts", { state: "resolved", limit: ALERTS_SHOWN }),
   ]);
+  const latest = alerts?.items.find((alert) => alert.key);
+  const scope = latest && (await get(`alerts/${latest.id}/scope`, { limit: 1 }));
   return {
     title: "Overview",
     content: [
       tiles(status, total),
+      scope?.summary && together(scope),
       2 * keysWith(status, "warming_up") > total && warmUp(),
       alerts?.total > 0 && alertsCard("Firing now", alerts, { state: "firing" }, status),
       keysCard(keys, params, status, total),
@@ -75,6 +78,15 @@ function waiting(status) {
     ", or consume a topic with ",
     h("code", "daycurve run"),
     ".",
+  );
+}
+
+function together({ summary, alerts }) {
+  const [worst] = alerts.items;
+  return h(
+    "div.notice.firing",
+    h("p", h("b.bad", summary), ` departed together, from about ${format.time(worst.since)}.`),
+    h("a.button", { href: alertLink(worst) }, "See them"),
   );
 }
 
@@ -197,7 +209,7 @@ function row(key, status) {
       "div.trend",
       key.status === "gone"
         ? h("span.muted.small", key.note)
-        : sparkline(key, terms.monitor.measure !== "mean"),
+        : sparkline(key, terms.fromZero),
     ),
     h("div.number.so-far", against(key.total, key.expected_so_far)),
     h("div.number.projected", against(key.projected_total, key.expected_total)),

@@ -1,0 +1,122 @@
+"""An incident's cause, impact and severity, from its first notice on."""
+
+import shutil
+
+import numpy as np
+import pytest
+from approvals import ONSET, RATIO, declines, simulator, warm_rig
+from rig import Rig, at
+
+from daycurve.connectors.playback import as_read
+from daycurve.connectors.simulator import Disturbance
+from daycurve.service.explanations import explain_alert, explain_span
+from daycurve.stream.records import OutboxEntry, Tally
+from daycurve.stream.settings import Rule
+from daycurve.stream.time.units import DAY, HOUR, MINUTE
+
+NOON, BUSY = "2025-03-05 13:00", 80_000
+
+
+@pytest.fixture(scope="module")
+def history(tmp_path_factory):
+    rig, _ = warm_rig(folder := tmp_path_factory.mktemp("history"), simulator(BUSY))
+    rig.database.close()
+    return folder
+
+
+@pytest.fixture
+def live(history, tmp_path):
+    def start(*faults, **settings):
+        shutil.copytree(history, tmp_path / "state")
+        rig = Rig(tmp_path / "state", now=NOON, **RATIO | settings)
+        events = simulator(BUSY, declines=faults).events(at(NOON), at(NOON) + DAY)
+        return rig, as_read(events, rig.settings.fields())
+
+    return start
+
+
+def delivered(rig):
+    notices = rig.notices
+    with rig.database.write() as store:
+        store.delete(OutboxEntry)
+    return notices
+
+
+def test_the_first_notice_names_the_issuer_and_the_impact_runs_on(live):
+    rig, events = live(declines("Nordbank"), unit="payments")
+    rig.live(events, "2025-03-05 14:30", step=120)
+    [first] = [notice.incident for notice in delivered(rig)]
+    assert first.summary.startswith("POS approval rate: ")
+    assert first.cause == "issuer=Nordbank"
+    assert first.detail.startswith("Cause: issuer=Nordbank (")
+    assert first.detail.endswith("payments lost so far.")
+    rig.live(events, "2025-03-05 17:00")
+    [last] = [notice.incident for notice in delivered(rig)]
+    healthy = as_read(simulator(BUSY).events(at(NOON), at(NOON) + DAY), rig.settings.fields())
+    assert last.impact == pytest.approx(events.value.sum() - healthy.value.sum(), rel=0.12)
+    assert last.detail.endswith("payments lost.")
+    with rig.database.write() as store:
+        store.delete(Tally)
+        best = explain_alert(store, rig.monitor, last.id).explanation.slices[0]
+    assert (best.observed, best.expected) == pytest.approx((0.28, 0.94), abs=0.1)
+
+
+def test_severity_rises_with_the_impact_and_a_small_one_is_not_sent(live):
+    rule = Rule(keys="P*", min_impact=400, critical_impact=750)
+    rig, events = live(declines("Nordbank", minutes=90), rules=(rule,))
+    rig.live(events, "2025-03-05 14:25")
+    assert (rig.incidents[-1].end, rig.notices) == (None, [])
+    sent = []
+    for minute in range(35, 100, 5):
+        rig.live(events, f"2025-03-05 {14 + minute // 60}:{minute % 60:02}")
+        sent += delivered(rig)
+    told = [(n.state, n.update, n.incident.severity) for n in sent]
+    assert told == [("firing", False, "warning"), ("firing", True, "critical")]
+    assert -750 < sent[0].incident.impact <= -400
+
+
+def test_a_new_cause_is_told_once(live):
+    later = declines("Nordbank", "2025-03-05 14:50", 120, share=1)
+    rig, events = live(declines("Meridian", minutes=45, share=1), later)
+    rig.live(events, "2025-03-05 14:45")
+    assert [notice.incident.cause for notice in delivered(rig)] == ["issuer=Meridian"]
+    rig.live(events, "2025-03-05 16:00")
+    assert [(n.update, n.incident.cause) for n in delivered(rig)] == [(True, "issuer=Nordbank")]
+    rig.live(events, "2025-03-05 16:40")
+    assert not any(notice.update for notice in rig.notices)
+
+
+def test_any_span_can_be_explained_and_a_healthy_one_names_nothing(live):
+    rig, events = live(declines("Linden"))
+    rig.live(events, "2025-03-05 16:00", step=3600)
+    with rig.database.read() as store:
+        healthy, faulty = (
+            explain_span(store, rig.monitor, "POS", None, *span)
+            for span in (("9:00", "12:00"), ("14:10", "15:10"))
+        )
+    assert healthy.explanation.causes == []
+    assert [cause.name for cause in faulty.explanation.causes] == ["issuer=Linden"]
+    assert (f"{faulty.since:%H:%M}", f"{faulty.until:%H:%M}") == ("14:10", "15:10")
+    assert [day.day for day in faulty.compared_with] == [12, 19, 26, 4]
+
+
+@pytest.mark.parametrize("measure", [{"measure": "count"}, {"measure": "sum", "value": "amount"}])
+def test_a_total_names_the_issuer_that_stopped_and_none_when_all_fell(tmp_path, measure):
+    even = Disturbance("POS", at("2025-03-04 12:00"), at("2025-03-04 13:00"), 0.3)
+    rig = Rig(tmp_path, by=("issuer", "country"), **measure)
+    events = simulator(BUSY, disturbances=[even]).events(at(ONSET) - 22 * DAY, at(ONSET) + 6 * HOUR)
+    during = (events.time >= at(ONSET)) & (events.time < at(ONSET) + 180 * MINUTE)
+    issuer = events.dimensions[0]
+    gone = during & (np.array(issuer.texts)[issuer.codes] == "Nordbank")
+    rig.replay(as_read(events.take(~gone), rig.settings.fields()))
+    *_, fell, stopped = rig.incidents
+    assert (fell.cause, fell.detail.split(".")[0]) == (
+        None,
+        "Spread evenly over issuer and country",
+    )
+    assert stopped.cause == "issuer=Nordbank"
+    gone &= events.time >= at(stopped.since.isoformat())
+    gone &= events.time < at(stopped.end.isoformat())
+    lost = gone.sum() if measure["measure"] == "count" else events.value[gone].sum()
+    assert stopped.impact == pytest.approx(-lost, rel=0.25)
+    assert list(rig.table("alerts").cause.fillna(""))[-2:] == ["", "issuer=Nordbank"]
