@@ -33,7 +33,7 @@ class Database:
         self.engine = (
             postgres.engine_for(location) if self.folder is None else _sqlite(self.folder, create)
         )
-        self.name = str(self.folder or self.engine.url.set(drivername="postgresql", query={}))
+        self.name = str(self.folder or postgres.name_of(location))
         try:
             with self.connect(write=False) as connection:
                 current = prepare.is_current(connection, self.name, create=create)
@@ -108,10 +108,15 @@ class Database:
             state = getattr(error.orig, "sqlstate", None) or ""
             if state == postgres.LOCK_TIMEOUT:
                 postgres.evict_frozen_writers(self.engine)
+            elif state == postgres.READ_ONLY:
+                # These sessions would stay so, though the name may by now lead to a new primary.
+                self.engine.dispose()
             # Class 54 is a value beyond the server's limits, which no retry would get in.
             passing = isinstance(error, _PASSING) and not state.startswith("54")
             kind = StoreUnavailableError if passing else StoreError
-            raise kind(f"cannot use the store at {self.name}: {cause}") from error
+            raise kind(
+                f"cannot use the store at {self.name}: {cause}{postgres.remedy(cause)}"
+            ) from error
         except exc.TimeoutError as error:
             raise StoreUnavailableError(f"no connection to {self.name} came free") from error
 

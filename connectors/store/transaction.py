@@ -44,6 +44,9 @@ class SqlTransaction:
         skip: int = 0,
         **where: Any,
     ) -> list[Stored]:
+        if lock and order is not None and self._connection.dialect.name == "postgresql":
+            chosen = self.load(kind, order=order, limit=limit, skip=skip, **where)
+            return self._locked(kind, chosen, where)
         names, page = kind.__struct_fields__, {"_limit": _ALL if limit is None else limit}
         query = _select(kind, lock, order, paged=limit is not None or skip > 0)
         rows = self._run(query, kind, where, **page, _skip=skip)
@@ -84,6 +87,14 @@ class SqlTransaction:
 
     def has_raised(self, error: Exception) -> bool:
         return isinstance(error, SQLAlchemyError)
+
+    def _locked(self, kind: type[Stored], chosen: list[Stored], where: Where) -> list[Stored]:
+        """Those that still match. Locks in any order but the primary key's could deadlock."""
+        names = [column.name for column in TABLES[kind].primary_key]
+        identity = operator.attrgetter(*names)
+        among: Where = {name: [*{getattr(row, name) for row in chosen}] for name in names}
+        locked = {identity(row): row for row in self.load(kind, lock=True, **{**where, **among})}
+        return [locked[identity(row)] for row in chosen if identity(row) in locked]
 
     def _run(self, statement: Any, kind: type, where: Where, **more: int) -> list[Any]:
         rows: list[Any] = []

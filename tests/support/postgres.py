@@ -7,13 +7,14 @@ import signal
 import subprocess
 import tempfile
 import uuid
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import needs
 import psycopg
 
 USERNAME, PASSWORD = "monitor", "battery-staple"
+_AUTHENTICATION = ("--auth-local=trust", "--auth-host=scram-sha-256")
 
 
 def _program(name):
@@ -25,9 +26,11 @@ def _program(name):
 class Postgres:
     """Its databases belong to USERNAME, who is no superuser and signs in with PASSWORD."""
 
-    def __init__(self):
+    def __init__(self, primary=None):
+        """With a `primary`, it is that server's streaming standby."""
+        self._primary = primary
         self.port, self._process = needs.free_port(), None
-        self._programs = {name: _program(name) for name in ("initdb", "postgres")}
+        self._programs = {name: _program(name) for name in ("initdb", "pg_basebackup", "postgres")}
         # The server refuses to run as root, and another user cannot enter pytest's folders.
         self.folder = Path(tempfile.mkdtemp(prefix="daycurve-postgres-"))
         self._as_user = {"cwd": self.folder}
@@ -38,9 +41,12 @@ class Postgres:
 
     def __enter__(self):
         try:
-            self._initialise()
-            self.start()
-            self.execute(f"CREATE ROLE {USERNAME} LOGIN PASSWORD '{PASSWORD}'")
+            if self._primary:
+                self.follow(self._primary)
+            else:
+                self._run("initdb", "-N", "-E", "UTF8", "--no-locale", *_AUTHENTICATION)
+                self.start()
+                self.execute(f"CREATE ROLE {USERNAME} LOGIN PASSWORD '{PASSWORD}'")
         except BaseException:
             self.__exit__()
             raise
@@ -86,6 +92,37 @@ class Postgres:
         self.stop()
         self.start()
 
+    def follow(self, primary):
+        """Start over as a standby."""
+        self.kill()
+        shutil.rmtree(self.folder / "data", ignore_errors=True)
+        source = ["-h", primary.folder, "-p", str(primary.port)]
+        self._run("pg_basebackup", *source, "--write-recovery-conf", "--no-sync", "-c", "fast")
+        self.start()
+
+    def promote(self):
+        assert self.execute("SELECT pg_promote()") == [(True,)]
+
+    @contextmanager
+    def behind_pgbouncer(self, url):
+        """The same database's URL through PgBouncer, in transaction mode."""
+        port, folder = needs.free_port(), self.folder
+        (folder / "users.txt").write_text(f'"{USERNAME}" "{PASSWORD}"\n')
+        (folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users.txt\n"
+            "pool_mode = transaction\nserver_round_robin = 1\n"
+        )
+        pooled = url.replace(f":{self.port}/", f":{port}/")
+        command = [needs.program("pgbouncer", "/usr/sbin/pgbouncer"), "-q", "pgbouncer.ini"]
+        with subprocess.Popen(command, **self._as_user) as pooler:
+            try:
+                needs.eventually(lambda: _connects(pooled))
+                yield pooled
+            finally:
+                pooler.kill()
+
     def _end(self, how):
         if self._process is not None:
             self._process.send_signal(how)
@@ -97,8 +134,12 @@ class Postgres:
         with suppress(psycopg.OperationalError):
             return self.execute("SELECT 1")
 
-    def _initialise(self):
-        command = [self._programs["initdb"], "-D", "data", "-U", "admin", "-N", "-E", "UTF8"]
-        command += ["--no-locale", "--auth-local=trust", "--auth-host=scram-sha-256"]
+    def _run(self, program, *arguments):
+        command = [self._programs[program], "-D", "data", "-U", "admin", *arguments]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **self._as_user)
         assert done.returncode == 0, done.stderr
+
+
+def _connects(url):
+    with suppress(psycopg.OperationalError), psycopg.connect(url):
+        return True
