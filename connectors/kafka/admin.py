@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from ...stream.errors import InputError
+from ...stream.ingest.events import Extraction
+from ..messages.decoder import Decoder
 from ..messages.records import Records
 from .client import REQUEST_SECONDS, ClientError, Cluster
 from .libraries import library
@@ -57,6 +59,14 @@ def newest_records(settings: KafkaSettings, metadata: ClusterMetadata, count: in
         if unread and not runs:
             raise ClientError("it lists messages but sends none")
     return runs
+
+
+def decode_patiently(decoder: Decoder, run: Records) -> dict[str, Extraction]:
+    """Wait for whatever the records need, such as their schemas."""
+    while (lookup := decoder.readable(run)[1]) is not None:
+        if not lookup.wait(REQUEST_SECONDS + 1):
+            raise InputError(lookup.problem or "the schema registry gives no schema in time")
+    return decoder.decode(run)
 
 
 @contextmanager

@@ -79,9 +79,20 @@ class _ConfluentCluster(_Client):
     def offsets(self, partitions: Sequence[str], time_ms: int) -> dict[str, int]:
         ends = {EARLIEST: OffsetSpec.earliest(), LATEST: OffsetSpec.latest()}
         spec = ends.get(time_ms) or OffsetSpec.for_timestamp(time_ms)
+        return self._offsets(partitions, spec, confluent_kafka.IsolationLevel.READ_COMMITTED)
+
+    def high_watermarks(self, partitions: Sequence[str]) -> dict[str, int]:
+        isolation = confluent_kafka.IsolationLevel.READ_UNCOMMITTED
+        return self._offsets(partitions, OffsetSpec.latest(), isolation)
+
+    def brokers(self) -> list[tuple[str, int]]:
+        asked = {"": self._client.describe_cluster(request_timeout=REQUEST_SECONDS)}
+        return [(node.host, node.port) for node in self._answers(asked)[""].nodes]
+
+    def _offsets(self, partitions: Sequence[str], spec: Any, isolation: Any) -> dict[str, int]:
         asked = self._client.list_offsets(
             {_address(name): spec for name in partitions},
-            isolation_level=confluent_kafka.IsolationLevel.READ_COMMITTED,
+            isolation_level=isolation,
             request_timeout=REQUEST_SECONDS,
         )
         return {_name(address): found.offset for address, found in self._answers(asked).items()}

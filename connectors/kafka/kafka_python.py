@@ -25,6 +25,7 @@ from ..messages.records import Records
 from .batches import WholeBatch, unpack
 from .client import (
     HEARTBEAT_MS,
+    LATEST,
     REQUEST_SECONDS,
     SESSION_MS,
     ClientError,
@@ -79,9 +80,19 @@ class _PythonCluster:
             }
 
     def offsets(self, partitions: Sequence[str], time_ms: int) -> dict[str, int]:
+        return self._offsets(partitions, time_ms, "read_committed")
+
+    def high_watermarks(self, partitions: Sequence[str]) -> dict[str, int]:
+        return self._offsets(partitions, LATEST, "read_uncommitted")
+
+    def brokers(self) -> list[tuple[str, int]]:
+        with _translated():
+            return [(one["host"], one["port"]) for one in self._admin.describe_cluster()["brokers"]]
+
+    def _offsets(self, partitions: Sequence[str], time_ms: int, isolation: str) -> dict[str, int]:
         with _translated():
             asked = {_address(name): time_ms for name in partitions}
-            found = self._admin.list_partition_offsets(asked, "read_committed")
+            found = self._admin.list_partition_offsets(asked, isolation)
         return {partition_name(*address): answer.offset for address, answer in found.items()}
 
     def create(self, topic: str, partitions: int) -> None:

@@ -1,6 +1,7 @@
 """What the brokers say of the topics, asked on a thread of its own so that polls never wait."""
 
 import logging
+import socket
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,8 @@ log = logging.getLogger(__name__)
 
 _INTERVAL_SECONDS = 1.0
 _FRESH_SECONDS = 5.0
+_LONG_TRANSACTION_SECONDS = 5.0
+"""Shorter ones are the ordinary course of a transactional producer."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class ClusterMetadata:
     starts: Mapping[str, int]
     ends: Mapping[str, int]
     """Last stable offsets: nothing before them is part of an open transaction."""
+    withheld: Mapping[str, int]
+    """The offsets beyond those, where a transaction is open."""
 
     @property
     def is_fresh(self) -> bool:
@@ -43,8 +48,11 @@ def take_survey(cluster: Cluster, topics: Sequence[str]) -> ClusterMetadata:
     led = sorted(set(log_ids).difference(*(topic.leaderless for topic in described.values())))
     if not led:
         raise ClientError("no partition has a leader")
+    # Asked first, so that what is merely written meanwhile does not pass for withheld.
+    written = cluster.high_watermarks(led)
     starts, ends = (_offsets(cluster, led, end) for end in (EARLIEST, LATEST))
-    return ClusterMetadata(asked_at, log_ids, starts, ends)
+    withheld = {name: more for name in led if (more := written.get(name, 0) - ends[name]) > 0}
+    return ClusterMetadata(asked_at, log_ids, starts, ends, withheld)
 
 
 def _offsets(cluster: Cluster, partitions: Sequence[str], time_ms: int) -> dict[str, int]:
@@ -63,12 +71,24 @@ def explain(error: ClientError, settings: KafkaSettings) -> str:
     return f"{where} does not answer: {cause}. Check brokers, [kafka.tls] and [kafka.sasl]"
 
 
+def _is_listening(broker: tuple[str, int]) -> bool:
+    try:
+        socket.create_connection(broker, _INTERVAL_SECONDS).close()
+    except OSError:
+        return False
+    return True
+
+
 class MetadataPoller:
     """Fetches the metadata every second."""
 
     def __init__(self, settings: KafkaSettings, start_ms: int) -> None:
         self.origins: Mapping[str, int] = {}
         """Where `start_ms` fell in the first metadata. Partitions added since are read whole."""
+        self.held_back: Mapping[str, int] = {}
+        """The offsets that wait behind a transaction which has long been open."""
+        self._open_since: dict[tuple[str, int], float] = {}
+        self._brokers: list[tuple[str, int]] = []
         self._settings = settings
         self._start_ms = start_ms
         self._library = library(settings)
@@ -115,7 +135,9 @@ class MetadataPoller:
 
     def _attempt(self) -> None:
         try:
-            self._cluster = self._cluster or self._library.cluster(self._settings)
+            if self._cluster is None:
+                self._cluster = self._library.cluster(self._settings)
+                self._brokers = self._cluster.brokers()
             metadata = take_survey(self._cluster, self._settings.topics)
             if self._latest is None:
                 self.origins = self._find_origins(self._cluster, metadata)
@@ -126,8 +148,18 @@ class MetadataPoller:
             return
         if self._complaint is not None:
             log.info("Kafka answers again")
+        self._follow_transactions(metadata)
         self._latest, self._complaint = metadata, None
         self._settled.set()
+
+    def _follow_transactions(self, metadata: ClusterMetadata) -> None:
+        now, first_offsets = metadata.asked_at, [(p, metadata.ends[p]) for p in metadata.withheld]
+        self._open_since = {first: self._open_since.get(first, now) for first in first_offsets}
+        self.held_back = {
+            partition: metadata.withheld[partition]
+            for (partition, _), since in self._open_since.items()
+            if now - since >= _LONG_TRANSACTION_SECONDS
+        }
 
     def _find_origins(self, cluster: Cluster, metadata: ClusterMetadata) -> Mapping[str, int]:
         if self._start_ms == EARLIEST:
@@ -143,8 +175,19 @@ class MetadataPoller:
         if isinstance(error, RefusedError) and self._latest is None:
             raise InputError(explain(error, self._settings))
         if type(error) is not self._complaint and not self._closed:
-            log.warning("%s", explain(error, self._settings))
+            log.warning("%s", self._blame(error))
         self._complaint = type(error)
+
+    def _blame(self, error: ClientError) -> str:
+        """A request to the cluster fails as a whole, even if just one broker is down."""
+        down = [f"{host}:{port}" for host, port in self._brokers if not _is_listening((host, port))]
+        if isinstance(error, RefusedError) or not 0 < len(down) < len(self._brokers):
+            return explain(error, self._settings)
+        return (
+            f"Kafka broker {', '.join(down)} does not answer; the other "
+            f"{len(self._brokers) - len(down)} of {len(self._brokers)} can be reached. "
+            "Reading goes on once the partitions have leaders among those"
+        )
 
     def _disconnect(self) -> None:
         cluster, self._cluster = self._cluster, None

@@ -65,6 +65,11 @@ class KafkaSource:
         metadata = self._poller.latest() or metadata
         blocked = {name: why for name, cursor in self._cursors.items() if (why := cursor.problem)}
         lag = self._lag(metadata)
+        # Time must not run on past events that are written, and only wait for their commit.
+        for name, waiting in self._poller.held_back.items():
+            if lag.get(name) == 0:
+                lag[name] = waiting
+                blocked[name] = f"a transaction is still open at offset {metadata.ends[name]}"
         return Poll(self._assignment, chunks, lag, metadata.is_fresh, blocked=blocked)
 
     def seek(self, positions: Mapping[str, Position]) -> None:
@@ -137,6 +142,8 @@ class KafkaSource:
                 cursor.park()
                 continue
             is_news = cursor.position is None
+            if is_news and (skipped := position.offset - metadata.starts[name]):
+                log.info("Skipping the %s offsets of %s before kafka.start", f"{skipped:,}", name)
             cursor.position, cursor.parked_at = position, None
             # A loss is best told with the first events after it, which show how long it was.
             if is_news or (cursor.after_loss and position.offset == metadata.ends[name]):

@@ -12,6 +12,7 @@ def cluster(answers):
     return SimpleNamespace(
         describe=lambda _: {"t": TopicMetadata("id", ("t:0", "t:1"))},
         offsets=lambda _, time_ms: answers[time_ms],
+        high_watermarks=lambda _: {},
     )
 
 
