@@ -19,15 +19,16 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from .errors import ConfigError, FencedError
+from .errors import FencedError
 from .evaluate.evaluator import Evaluation, Evaluator, OnFault
 from .incidents import health
 from .incidents.outbox import Outbox
 from .ingest.ingestor import SHARDS, Ingestor, PollBatch
 from .monitor import Monitor
 from .records import Checkpoint, DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
+from .registration import register
 from .retention import Retention
-from .settings import SHAPE, MonitorSettings
+from .settings import MonitorSettings
 from .source import Assignment, Position
 from .store import Between, Store, Transaction, Where
 from .time.units import SECOND
@@ -57,7 +58,7 @@ class Engine:
         self.shards: list[int] = []
         with store.write() as transaction:
             for name in self._evaluators:
-                register(transaction, name, monitors[name])
+                register(transaction, name, monitors[name], self._now())
 
     def claim(self, assignment: Assignment) -> dict[str, Position]:
         """Take over the owned partitions, and return the positions that they have."""
@@ -193,23 +194,6 @@ class Engine:
 
     def _now(self) -> int:
         return round(self._clock() * SECOND)
-
-
-def register(store: Transaction, name: str, settings: MonitorSettings) -> None:
-    """Store a monitor's settings, unless its stored curves were made another way."""
-    store.create([MonitorState(name, settings)])
-    [state] = store.load(MonitorState, lock=True, monitor=name)
-    changed = [key for key in SHAPE if getattr(state.settings, key) != getattr(settings, key)]
-    if changed and state.counts.get("used"):
-        was, now = (
-            ", ".join(f"{key} = {getattr(own, key) or 'none'}" for key in changed)
-            for own in (state.settings, settings)
-        )
-        raise ConfigError(
-            f"the stored curves of monitor {name!r} were made with {was}, not {now}; "
-            "use the same settings, or another --state"
-        )
-    store.save([MonitorState(name, settings) if changed else replace(state, settings=settings)])
 
 
 def forget_positions(store: Transaction, source: str, prefix: str, now: float) -> list[str]:

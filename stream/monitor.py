@@ -90,6 +90,11 @@ class Monitor:
         return max((p.newest for p in self.progress if p.newest is not None), default=None)
 
     @cached_property
+    def first_live_period(self) -> int | None:
+        firsts = [part.first for part in self.progress if part.live and part.first is not None]
+        return self.schedule.period_at(min(firsts)) if firsts else None
+
+    @cached_property
     def gaps(self) -> list[tuple[int, int]]:
         return gaps(self.progress, self.resolution)
 

@@ -2,23 +2,25 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from ...connectors.kafka.admin import newest_records, survey_topics
-from ...connectors.kafka.client import REQUEST_SECONDS, split_partition
+from ...connectors.kafka.admin import decode_patiently, newest_records, survey_topics
+from ...connectors.kafka.client import split_partition
 from ...connectors.kafka.metadata import ClusterMetadata
 from ...connectors.messages.decoder import Decoder
 from ...connectors.messages.records import Records
 from ...connectors.store import Database
-from ...stream.engine import register
 from ...stream.errors import DaycurveError, InputError, NoStateError, StoreError
 from ...stream.ingest.events import Extraction
+from ...stream.registration import register
 from ...stream.time.localtime import to_datetime
 from ..config import Config
 from ..delivery.threads import probe_sinks
+from ..runtime.setting_changes import setting_changes
 
 _SAMPLED, _SHOWN = 20, 3
 _PAYLOAD_CHARACTERS = 160
@@ -32,9 +34,10 @@ class Finding:
     details: Sequence[str] = ()
 
 
-def check_all(config: Config) -> Iterator[Finding]:
+def check_all(config: Config, *, accept_changes: bool = False) -> Iterator[Finding]:
     """A failure of one part does not keep the others from being tried."""
-    for subject, findings in (("kafka", _kafka), ("store", _store), ("sinks", _sinks)):
+    store = partial(_store, accept_changes=accept_changes)
+    for subject, findings in (("kafka", _kafka), ("store", store), ("sinks", _sinks)):
         try:
             yield from findings(config)
         except DaycurveError as error:
@@ -53,7 +56,7 @@ def _kafka(config: Config) -> Iterator[Finding]:
         yield Finding("messages", True, "none yet, so the field names were not tried")
         return
     with closing(Decoder(kafka, config.fields())) as decoder:
-        readings = [_decode(decoder, run) for run in runs]
+        readings = [decode_patiently(decoder, run) for run in runs]
     for name, fields in decoder.fields.items():
         assumed = "" if config.monitors[name].time else f"; time assumed: {','.join(fields.time)}"
         yield _monitor(name, decoder, runs, [reading[name] for reading in readings], assumed)
@@ -63,13 +66,6 @@ def _topic_line(metadata: ClusterMetadata, topic: str) -> str:
     partitions = [name for name in metadata.log_ids if split_partition(name)[0] == topic]
     held = sum(metadata.ends.get(name, 0) - metadata.starts.get(name, 0) for name in partitions)
     return f"{topic}: {len(partitions)} partition{'s' * (len(partitions) > 1)}, {held:,} offsets"
-
-
-def _decode(decoder: Decoder, run: Records) -> Mapping[str, Extraction]:
-    while (lookup := decoder.readable(run)[1]) is not None:
-        if not lookup.wait(REQUEST_SECONDS + 1):
-            raise InputError(lookup.problem or "the schema registry gives no schema in time")
-    return decoder.decode(run)
 
 
 def _monitor(
@@ -116,17 +112,26 @@ class _RollBackError(Exception):
     pass
 
 
-def _store(config: Config) -> Iterator[Finding]:
+def _store(config: Config, *, accept_changes: bool) -> Iterator[Finding]:
     try:
         database = Database(config.service.state)
     except NoStateError:
         yield _new_store(config.service.state)
         return
-    with database, suppress(_RollBackError), database.write() as store:
-        for name, settings in config.monitors.items():
-            register(store, name, settings)
-        raise _RollBackError
-    yield Finding("store", True, f"{database.name} takes writes, and fits the configuration")
+    with database:
+        changes = setting_changes(database, config)
+        with suppress(_RollBackError), database.write() as store:
+            for name, settings in config.monitors.items():
+                register(store, name, settings, now=0)
+            raise _RollBackError
+    fits = "and a restart would change what follows" if changes else "and fits the configuration"
+    yield Finding("store", True, f"{database.name} takes writes, {fits}")
+    for change in changes:
+        passed = accept_changes or not change.is_harmful
+        details = [change.remedy, *["If it is meant, --accept-changes lets it pass"] * (not passed)]
+        yield Finding(
+            f"{change.effect} {change.monitor}", passed, change.sentence, [*filter(None, details)]
+        )
 
 
 def _new_store(state: str) -> Finding:

@@ -5,28 +5,25 @@ import logging
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from threading import Event, Thread
 
-from msgspec.structs import replace
-
 from ...connectors.store import Database
-from ...stream.alerts import Incident
 from ...stream.engine import Clock, Engine
+from ...stream.errors import StoreUnavailableError
 from ...stream.evaluate.evaluator import log_fault
-from ...stream.incidents.outbox import Outbox
-from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, Series
+from ...stream.registration import interrupt, is_reshaped
 from ...stream.source import Source
 from ...stream.time.units import SECOND
-from ...stream.time.watermarks import NEVER
 from ..config import Config
 from ..delivery.threads import delivering, outbox_for
 from ..web.server import serving
 from .loop import Loop
 from .loop_health import LoopHealth
+from .progress_log import ProgressLog
 from .replay import retention_of
-from .setting_changes import changes_of_meaning
+from .setting_changes import setting_changes
 
 log = logging.getLogger(__name__)
 
@@ -43,16 +40,27 @@ def operating(
         log_fault(series, error)
 
     with database.consuming(shared=True), closing(open_source()) as source:
-        _stand_down(database, config, round(clock() * SECOND))
-        for change in changes_of_meaning(database, config):
-            log.warning("%s", change)
+        _reconfigure(database, config, round(clock() * SECOND))
         engine = Engine(database, config.monitors, source.name, clock, outbox_for(config), on_fault)
         with (
             serving(database, config.service.http, clock, loop_health) as url,
             delivering(database, config, clock, url),
         ):
             gc.freeze()  # What is loaded by now stays, so the collector need not visit it.
-            yield Loop(source, engine, retention_of(config), loop_health, clock), url
+            progress = ProgressLog(database, config.monitors, clock)
+            yield (
+                Loop(
+                    source,
+                    engine,
+                    retention_of(config),
+                    loop_health,
+                    clock,
+                    on_stored=progress.note,
+                ),
+                url,
+            )
+            with suppress(StoreUnavailableError):
+                progress.tell_rejects(all_of_them=True)
 
 
 @contextmanager
@@ -73,12 +81,15 @@ def stop_on_signal() -> Iterator[Event]:
             signal.signal(number, handler)
 
 
-def _stand_down(database: Database, config: Config, now: int) -> None:
-    """Nobody will judge a monitor that has left the configuration, so its incidents end now."""
-    with database.write() as store:
-        for name in sorted({*store.distinct(MonitorState, "monitor")} - config.monitors.keys()):
-            log.warning("Monitor %r is in the state and not in the configuration", name)
-            end = Monitor.load(store, name).local(now)
-            firing = store.load(Incident, lock=True, monitor=name, end=None)
-            ended = [(replace(incident, end=end), now) for incident in firing]
-            Outbox(outbox_for(config).sinks, max_age=NEVER).submit(store, ended, now)
+def _reconfigure(database: Database, config: Config, now: int) -> None:
+    """Say what has changed, and let no incident pass for recovered because of it."""
+    with database.read() as store:
+        for state in store.load(MonitorState, monitor=list(config.monitors)):
+            is_reshaped(state, config.monitors[state.monitor])  # A refusal changes nothing.
+    for change in setting_changes(database, config):
+        level = logging.WARNING if change.is_harmful else logging.INFO
+        log.log(level, "%s", ". ".join(filter(None, (change.sentence, change.remedy))))
+        if change.is_harmful:
+            why = "removed" if change.effect == "drop" else "reconfigured"
+            with database.write() as store:
+                interrupt(store, change.monitor, why, outbox_for(config), now)

@@ -65,9 +65,11 @@ class Loop:
         loop_health: LoopHealth | None = None,
         clock: Clock = time.time,
         timer: Clock = time.monotonic,
+        on_stored: Callable[[Poll], None] = lambda poll: None,
     ) -> None:
         self._source, self._engine, self._clock, self._timer = source, engine, clock, timer
         self._retention, self._loop_health = retention or Retention(), loop_health or LoopHealth()
+        self._on_stored = on_stored
         self._claimed: Assignment | None = None
         self._dropped: Assignment | None = None
         self._disputed_since: float | None = None
@@ -95,6 +97,7 @@ class Loop:
         poll = self._poll()
         if poll is not None and (poll.finished or self._checkpoint_is_due()):
             self._store(poll.assignment, finished=poll.finished)
+            self._on_stored(poll)
             self._judging = True
         if self._judging:
             self._judge(behind=poll is not None and bool(poll.chunks) and any(poll.lag.values()))

@@ -23,16 +23,15 @@ _LEAST_SHARE = 0.1
 """A smaller share of a bin would give a wild rate, so the bin waits."""
 
 
-def learn_habit(store: Transaction, monitor: Monitor, key: str, before: int) -> Array | None:
+def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) -> Array | None:
     """(parts, classes) the outstanding shares of the recent periods; None for a punctual key.
 
     It is their median, so that one stoppage is no habit, plus twice their median deviation, so
     that a day with a few more delays than usual is not a drop.
     """
-    live = [part.first for part in monitor.progress if part.live and part.first is not None]
-    if not live:
+    if (live := monitor.first_live_period) is None:
         return None
-    first = max(before - RECENT, monitor.schedule.period_at(min(live)))
+    first, before = max(current - RECENT, live), current + is_young(monitor, current)
     delayed = store.load(DelayCounts, monitor=monitor.name, key=key, period=Between(first, before))
     if not delayed:
         return None
@@ -55,12 +54,18 @@ def learn_habit(store: Transaction, monitor: Monitor, key: str, before: int) -> 
     return habit if habit.any() else None
 
 
+def is_young(monitor: Monitor, current: int) -> bool:
+    """Whether no whole period has been watched live, so that the open one has to serve."""
+    return monitor.first_live_period is not None and current - monitor.first_live_period < 2
+
+
 def _outstanding(counts: Array, events: Array, parts: int) -> Array:
     """(parts, classes) for one period, from its (slots, classes) counts and (slots,) events.
 
-    With x of a slot's n events outstanding, this is Σ x(x − 1)/(n − 1) over Σ x: the chance that
-    another event of the slot is outstanding, given that one is. Where delays strike at random it
-    equals the plain share. Where whole slots wait for an upload it is near 1, as it has to be.
+    With x of a slot's n events outstanding, the plain share is p = Σ x / Σ n. The chance that
+    another event of a slot is outstanding, given that one is, is q = Σ x(x − 1)/(n − 1) / Σ x.
+    Where delays strike at random, q = p. Where whole slots wait for an upload, q is far above p,
+    and the worst slots are above q. So this is q + (q − p).
     """
     late = np.minimum(np.cumsum(counts[:, ::-1], axis=1)[:, ::-1], events[:, None])
     paired = events[:, None] >= 2
@@ -69,7 +74,8 @@ def _outstanding(counts: Array, events: Array, parts: int) -> Array:
     x, n, x_paired, pairs = (
         np.add.reduceat(each, starts) for each in (late, events[:, None], paired * late, pairs)
     )
-    return np.maximum(x / np.where(n > 0, n, np.nan), pairs / np.maximum(x_paired, 1))
+    plain, clustered = x / np.where(n > 0, n, np.nan), pairs / np.maximum(x_paired, 1)
+    return np.clip(2 * clustered - plain, plain, 1)
 
 
 def _upper_median(samples: Array) -> Array:

@@ -15,7 +15,7 @@ from ..records import DelayProfile, KeyStatus, Record, Series, Window
 from ..store import Between, Transaction, Where
 from ..time.units import HOUR
 from .amendments import KeyAmendments, pending_amendments
-from .arrivals import learn_habit
+from .arrivals import is_young, learn_habit
 from .checkpoints import RestoredModel, fingerprint, restore_model
 from .key_evaluator import KeyEvaluator
 
@@ -83,8 +83,11 @@ class Evaluator:
         for series in due:
             late, habit = amendments[series.key], habits.get(series.key)
             try:
-                if monitor.state.amendments and (late.closed or series.period < current):
-                    habit = learn_habit(store, monitor, series.key, before=current)
+                surprised = late.incidents and is_young(monitor, current)
+                if monitor.state.amendments and (
+                    late.closed or series.period < current or surprised
+                ):
+                    habit = learn_habit(store, monitor, series.key, current)
                 models = self._take(store, monitor, series, habit, late.closed)
                 following = _following(monitor, series, late)
                 evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)

@@ -23,8 +23,8 @@ DELAYS = np.round(30 * SECOND * np.sqrt(2) ** np.arange(28)).astype(np.int64)
 days."""
 RECENT = 7
 """The periods from which a key's habit is learned, and the days over which a feed's are shown."""
-_MOST_SLOTS = 288
-"""Five minutes of a day, which is short enough to show uploads that come every quarter hour."""
+_MOST_SLOTS = 1024
+"""Delays are counted bin by bin, unless there are more bins than this."""
 
 
 def slots_of_bins(bins: int) -> Times:

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.migrations import prepare
-from daycurve.stream.engine import register
 from daycurve.stream.errors import ConfigError, StoreError, StoreUnavailableError
 from daycurve.stream.records import MonitorState, Mute
+from daycurve.stream.registration import register
 from daycurve.stream.settings import MonitorSettings
 
 pytest_plugins = ["store_fixtures"]
@@ -83,8 +83,8 @@ def test_settings_that_no_longer_fit_the_curves_are_refused(state):
         store.save([MonitorState("m", settings, counts={"used": 1})])
         for complaint, change in misfits.items():
             with pytest.raises(ConfigError, match=f"made with {complaint}; use the same settings"):
-                register(store, "m", replace(settings, **change))
-        register(store, "m", replace(settings, false_alarm_rate=0.05))
+                register(store, "m", replace(settings, **change), now=0)
+        register(store, "m", replace(settings, false_alarm_rate=0.05), now=0)
         stored = store.get(MonitorState)
     assert (stored.settings.false_alarm_rate, stored.counts) == (0.05, {"used": 1})
 
