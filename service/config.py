@@ -8,7 +8,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,6 +17,7 @@ from msgspec import Meta, Struct
 
 from ..connectors.files.settings import FileSettings
 from ..connectors.kafka.settings import KafkaSettings
+from ..connectors.parsing.redaction import Redaction
 from ..connectors.sinks.settings import AlertSettings, DeadLetterSettings
 from ..models import forecasters
 from ..stream.errors import ConfigError
@@ -49,6 +50,8 @@ class ServiceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], Meta(description="The least that is logged.")
     ] = "info"
+    redact: tuple[str, ...] = ()
+    """Fields that never reach rejects, dead letters, `check` or logs."""
     files: FileSettings = FileSettings()
     kafka: KafkaSettings | None = None
     http: HttpSettings = HttpSettings()
@@ -63,7 +66,8 @@ class Config:
     monitors: Mapping[str, MonitorSettings]
 
     def fields(self) -> dict[str, Fields]:
-        return {name: settings.fields() for name, settings in self.monitors.items()}
+        redact = self.service.redact
+        return {name: replace(own.fields(), redact=redact) for name, own in self.monitors.items()}
 
     def kafka(self) -> KafkaSettings:
         if self.service.kafka is None:
@@ -85,7 +89,17 @@ def load_config(file: Path | None = None, overrides: Mapping[str, Any] | None = 
     for name, own in named.items():
         path = "" if name == DEFAULT_MONITOR else f"monitors.{name}"
         monitors[name] = _monitor(shared | spelt(own) | forced, path)
+        _check_nothing_redacted_is_kept(monitors[name].fields(), Redaction(service.redact))
     return Config(service, monitors)
+
+
+def _check_nothing_redacted_is_kept(fields: Fields, redaction: Redaction) -> None:
+    for name in filter(None, (*fields.time, *fields.key, fields.value, fields.of, *fields.by)):
+        if redaction.covers(name):
+            raise ConfigError(
+                f"{name} is named in redact, but a monitor would store it; "
+                "only where, success and event_id may read such a field"
+            )
 
 
 def _monitor(table: dict[str, Any], path: str) -> MonitorSettings:
