@@ -46,10 +46,10 @@ def attribute(
     if precounted and measure == "sum":
         reference, observed = _as_events(reference, observed)
     leaves = Leaves(reference, observed, measure, scale)
-    everything = _Comparison(leaves, by)
-    finding, slices = everything.rank(most) if leaves.change else ("unclear", [])
-    whole = everything.levels(np.arange(len(leaves.events)))
-    return Explanation(finding, tuple(slices), *whole, events=events)
+    comparison = _Comparison(leaves, by)
+    found = comparison.rank(most) if leaves.change else Explanation("unclear")
+    now, usual = comparison.levels(np.arange(len(leaves.events)))
+    return replace(found, observed=now, expected=usual, events=events)
 
 
 class _Comparison:
@@ -64,7 +64,7 @@ class _Comparison:
             fit = effects.of_ratio if leaves.measure == "ratio" else effects.of_mean
         self._likelihood = fit(leaves)
 
-    def rank(self, most: int) -> tuple[Finding, list[Slice]]:
+    def rank(self, most: int) -> Explanation:
         """Take the best slice, and scan the rest again for as long as another stands out."""
         among = np.ones(len(self._leaves.events), bool)
         ranked = candidates = scan(self._leaves, self._likelihood, among)
@@ -78,11 +78,14 @@ class _Comparison:
                 break
             candidates = scan(self._leaves, self._likelihood, among)
         if sum(cause.share for cause in causes) < _LEAST_TOGETHER:
-            causes = []
+            slices = tuple(self._describe(candidate, cause=False) for candidate in ranked[:most])
+            return Explanation(self._without_cause(ranked), slices)
         named = [self._describe(cause, cause=True) for cause in causes]
         others = [self._describe(candidate, cause=False) for candidate in ranked[:most]]
         others = [each for each in others if all(each.where != n.where for n in named)]
-        return "cause" if causes else self._without_cause(ranked), [*named, *others][:most]
+        left = Candidate((), np.flatnonzero(among), 1 - sum(c.share for c in causes), 1, 0.0)
+        rest = self._describe(left, cause=False)
+        return Explanation("cause", (*named, *others)[:most], rest=rest)
 
     def levels(self, own: Codes) -> tuple[float | None, float | None]:
         """What some leaves measure, and what they usually do."""

@@ -45,6 +45,8 @@ class Explanation:
     events: float = 0.0
     outcome: Slice | None = None
     """How the first cause's extra failures ended, if mostly in one way."""
+    rest: Slice | None = None
+    """All the events outside the causes; its `where` is empty."""
 
     @property
     def causes(self) -> list[Slice]:

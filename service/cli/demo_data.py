@@ -1,5 +1,6 @@
 """The data of `daycurve demo`: some weeks of history, then one day with an incident."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -8,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...connectors.playback import Events, between
-from ...connectors.simulator import Disturbance, Simulator
+from ...connectors.simulator import Declines, Simulator
 from ...stream.errors import ConfigError
 from ...stream.ingest.events import Batch
+from ...stream.settings import MonitorSettings
 from ...stream.time.localtime import to_instant
 from ...stream.time.schedule import Schedule
 from ...stream.time.units import HOUR, MINUTE
+from ..config import DEFAULT_MONITOR
 
 
 @dataclass(frozen=True)
@@ -28,21 +32,25 @@ class Demo:
     events: Events
     start: int
     day: date
+    monitors: Mapping[str, MonitorSettings]
 
 
 def simulated(today: date) -> Demo:
     schedule = Schedule()
     period = schedule.period_on(today)
     fault = schedule.start(period) + 14 * HOUR + 10 * MINUTE
-    simulator = Simulator(disturbances=[Disturbance("POS", fault, fault + 80 * MINUTE, 0.38)])
+    simulator = Simulator(declines=[Declines("POS", fault, fault + 80 * MINUTE, "Nordbank", 0.67)])
+    volume = MonitorSettings(key=("channel",), by=("issuer", "country"))
+    approvals = replace(volume, measure="ratio", success=("status=approved",), unit="payments")
     return Demo(
         "simulator",
         "Simulated ATM and POS networks (not real data)",
-        "From 14:10 to 15:30, 62% of POS payments are made to fail.",
+        "From 14:10 to 15:30, one issuer is made to decline two POS payments in three.",
         "UTC",
         simulator.events,
         schedule.start(period - 56),
         today,
+        {DEFAULT_MONITOR: approvals, "volume": volume},
     )
 
 
@@ -69,4 +77,5 @@ def flights() -> Demo:
         partial(between, batch),
         int(batch.time[0]),
         date(2013, 2, 8),
+        {DEFAULT_MONITOR: MonitorSettings(timezone=zone, unit="departures")},
     )

@@ -12,7 +12,7 @@ from ...stream.alerts import Incident
 from ...stream.incidents.tracker import SUPERSEDED
 from ...stream.monitor import Monitor
 from ...stream.records import KeyStatus
-from ...stream.store import Between
+from ...stream.store import Between, Transaction
 from ...stream.time.schedule import Schedule
 from ...stream.time.units import HOUR, MINUTE, SECOND
 from ..config import Config
@@ -37,6 +37,8 @@ class DemoPlayer:
         self._told: set[tuple[str, bool]] = set()
         self._last: dict[str, KeyStatus] = {}
         self._next_hour = 0
+        named = {settings.measure: name for name, settings in config.monitors.items()}
+        self._counting, self._approving = named["count"], named.get("ratio")
 
     def play(self, seconds: float, stop: Event, *, stay: bool) -> None:
         """The live day takes about `seconds`. With `stay`, time then runs on at its real pace."""
@@ -44,14 +46,15 @@ class DemoPlayer:
         console.print(f"[bold]{demo.title}[/bold]\nLearning the history...\n")
         replay_into(self._database, self._source(self._now), self._config, clock=self._clock)
         with self._database.read() as store:
-            print_summary(console, store, Monitor.load(store), {})
+            print_summary(console, store, Monitor.load(store, self._counting), {})
         speed = (self._end - self._now) / seconds
         with operating(self._database, self._config, self._source, self._clock) as (loop, address):
             url = signed_link(address, self._config.service.http)
             console.print(f"\n[bold]{demo.day:%A %d %B %Y}, sped up.[/bold] {demo.promise}")
             console.print(
                 f"Watch it at [link={url}]{url}[/link]\n"
-                "Each line has the hour's events, and how far they are from the forecast.\n"
+                "Each line has the hour's events and how far they are from the forecast"
+                f"{', then the share approved' if self._approving else ''}.\n"
             )
             self._hour()
             began, start = time.monotonic(), self._now
@@ -87,35 +90,46 @@ class DemoPlayer:
             ):
                 if moment is not None and (incident.id, word == "ALERT") not in self._told:
                     self._told.add((incident.id, word == "ALERT"))
-                    text = incident.summary if word == "ALERT" else incident.key
+                    text = (
+                        incident.text if word == "ALERT" else f"{incident.key}. {incident.detail}"
+                    )
                     self._console.print(Text(f"{moment:%H:%M}  {word}", style), plain(text))
         self._hour()
 
     def _hour(self) -> None:
         with self._database.read() as store:
-            monitor, statuses = Monitor.load(store), store.load(KeyStatus)
+            monitor, statuses = Monitor.load(store, self._counting), self._counts(store)
+            ratios = store.load(KeyStatus, monitor=self._approving or [])
+            approved = {each.key: each.observed for each in ratios}
         first = statuses[0]
         if not self._next_hour <= first.at < self._end:
             return
         self._next_hour = (first.at + HOUR // 2) // HOUR * HOUR + HOUR
         if self._last:
-            cells = [_cell(self._last[status.key], status) for status in statuses]
+            cells = [_cell(self._last[s.key], s, approved.get(s.key)) for s in statuses]
             self._console.print(f"{monitor.local(first.at):%H}:00 ", *cells)
         self._last = {status.key: status for status in statuses}
 
+    def _counts(self, store: Transaction) -> list[KeyStatus]:
+        return store.load(KeyStatus, monitor=self._counting)
+
     def _tomorrow(self) -> None:
         with self._database.read() as store:
-            totals = [f"{s.key} {s.expected_total or 0:,.0f}" for s in store.load(KeyStatus)]
+            totals = [f"{s.key} {s.expected_total or 0:,.0f}" for s in self._counts(store)]
         self._console.print(
             f"\nThe day has closed. Tomorrow's forecast: {', '.join(totals)} events."
         )
 
 
-def _cell(before: KeyStatus, now: KeyStatus) -> Text:
+def _cell(before: KeyStatus, now: KeyStatus, approved: float | None) -> Text:
     events = (now.total or 0) - (before.total or 0)
     expected = (now.expected_so_far or 0) - (before.expected_so_far or 0)
     bar = "█" * min(round(_BAR * events / ((now.expected_total or 1) / 9)), _BAR)
     change = f"{events / expected - 1:+.0%}" if expected >= 5 else ""
     return Text.assemble(
-        f"{now.key} ", (f"{bar:<{_BAR}}", "cyan"), f"{events:6,.0f} ", (f"{change:>5} ", "dim")
+        f"{now.key} ",
+        (f"{bar:<{_BAR}}", "cyan"),
+        f"{events:6,.0f} ",
+        (f"{change:>5} ", "dim"),
+        "" if approved is None else f"{approved:4.0%}  ",
     )

@@ -14,6 +14,7 @@ _MOST_SLICES = 8
 def print_slices(console: Console, settings: MonitorSettings, key: str, report: SpanReport) -> None:
     found, since, until = report.explanation, report.since, report.until
     end = f"{until:%H:%M}" if settings.period == "day" else f"{until:%a %Y-%m-%d %H:%M}"
+    end = "24:00" if end == "00:00" else end
     head = f"{key}, {since:%a %Y-%m-%d %H:%M} to {end}"
     if found.expected is not None:
         head += f": {figure(settings, found.observed)}, usually {figure(settings, found.expected)}"
@@ -23,11 +24,11 @@ def print_slices(console: Console, settings: MonitorSettings, key: str, report: 
         return
     table = Table(box=None, pad_edge=False)
     table.add_column("Slice", overflow="fold")
-    for title in ("Observed", "Usually", "Events", "Usually", "Share of change"):
+    for title in ("Observed", "Usually", "Events", "Usual events", "Share of change"):
         table.add_column(title, justify="right")
-    for each in found.slices[:_MOST_SLICES]:
+    for each in (*found.slices[:_MOST_SLICES], *filter(None, [found.rest])):
         table.add_row(
-            plain(each.name),
+            plain(each.name or "all but the cause"),
             figure(settings, each.observed),
             figure(settings, each.expected),
             f"{each.events:,.0f}",

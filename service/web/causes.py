@@ -53,6 +53,8 @@ class ExplanationView(View):
     """Best first. They may overlap, though causes do not."""
     outcome: SliceView | None
     """How the first cause's extra failures ended, if mostly in one way."""
+    rest: SliceView | None
+    """All the events outside the causes."""
 
     @classmethod
     def of(cls, report: SpanReport) -> "ExplanationView":

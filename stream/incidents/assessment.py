@@ -40,7 +40,8 @@ class Assessor:
         if incident.end is not None:
             stop = min(stop, schedule.edge_at(period, from_datetime(incident.end)))
         known = self.changed.get(incident.id) or self._store.get(Assessment, incident=incident.id)
-        if stop <= start and known is None:
+        silent = incident.kind == "silence"
+        if (stop <= start and known is None) or (silent and not self._monitor.spec.additive):
             return incident
         known = known or Assessment(incident.id)
         excess = self._excess(curve, expected)
@@ -52,7 +53,9 @@ class Assessor:
             known = replace(known, impacts=known.impacts | {period: float(impact)})
             stop = start + peak + 1
             last = incident.end is not None or edge == len(excess)
-            if self._monitor.settings.by and _is_stale(known, period, start, stop, last=last):
+            if silent:
+                known = replace(known, span=None)
+            elif self._monitor.settings.by and _is_stale(known, period, start, stop, last=last):
                 explainer = Explainer(self._store, self._monitor, self._key, recent)
                 span = explainer.explain(curve, expected, start, stop)
                 known = replace(known, span=_if_it_agrees(span, incident), judged=(start, stop))

@@ -44,7 +44,7 @@ def ratio_name(settings: MonitorSettings) -> str:
 def describe_cause(settings: MonitorSettings, found: Explanation) -> str:
     """One sentence; none where there was nothing to compare."""
     if found.finding == "even":
-        *some, last = settings.by
+        *some, last = settings.by if len(settings.by) <= 3 else ["all dimensions"]
         return f"Spread evenly over {' and '.join(filter(None, [', '.join(some), last]))}."
     if not found.causes:
         return "" if found.expected is None else "No slice stands out."

@@ -4,6 +4,7 @@ import math
 from datetime import datetime
 
 from ...models.verdicts import Episode
+from ..ingest.events import SOLE_KEY
 from ..monitor import Monitor
 from .phrases import number, percents, ratio_name
 
@@ -11,7 +12,9 @@ from .phrases import number, percents, ratio_name
 def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> str:
     when = f"{since:%H:%M}" if monitor.settings.period == "day" else f"{since:%a %d %b %H:%M}"
     if monitor.settings.measure == "ratio" and episode.kind != "silence":
-        return f"{key} {ratio_name(monitor.settings)}: {_of_ratio(episode, when)}"
+        name = ratio_name(monitor.settings)
+        subject = name[:1].upper() + name[1:] if key == SOLE_KEY else f"{key} {name}"
+        return f"{subject}: {_of_ratio(episode, when)}"
     observed, lower, upper, unit = episode.observed, episode.lower, episode.upper, ""
     if monitor.settings.measure == "count":
         observed, lower, upper = _whole(observed, lower, upper)

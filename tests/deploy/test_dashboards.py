@@ -20,7 +20,7 @@ PANELS = {panel["title"]: panel for board in BOARDS.values() for panel in board[
 
 
 class Grafana:
-    """Fills in variables as Grafana does on first opening, and asks for the whole demo's span."""
+    """Fills in variables with the last of their choices, and asks for the whole demo's span."""
 
     def __init__(self, prometheus, began):
         self.prometheus, self._span = prometheus, {"start": began, "end": time.time(), "step": 1}
@@ -29,10 +29,10 @@ class Grafana:
             if variable["type"] == "query":
                 parts = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"])
                 found = {series["metric"][parts[2]] for series in self.ask(parts[1])}
-                self._values[variable["name"]] = min(found)
+                self._values[variable["name"]] = max(found)
 
-    def ask(self, expression):
-        query = Template(expression).substitute(self._values)
+    def ask(self, expression, **chosen):
+        query = Template(expression).substitute(self._values | chosen)
         return self.prometheus.get("/api/v1/query_range", query=query, **self._span)["data"][
             "result"
         ]
@@ -76,11 +76,17 @@ def test_the_band_chart_is_per_hour_with_the_forecast_inside_the_band(grafana):
         target["legendFormat"]: dict(grafana.ask(target["expr"])[0]["values"])
         for target in PANELS["$key against its band"]["targets"]
     }
-    per_bin = dict(grafana.ask('daycurve_expected{key="$key"}')[0]["values"])
+    per_bin = dict(grafana.ask('daycurve_expected{monitor="$monitor", key="$key"}')[0]["values"])
     for at, upper in lines["band"].items():
         expected = float(lines["expected"][at])
         assert float(lines["lower edge"][at]) <= expected <= float(upper)
         assert expected == pytest.approx(float(per_bin[at]) * 1024 / 24)
+
+
+def test_the_band_chart_shows_a_ratio_in_percent(grafana):
+    for target in PANELS["$key against its band"]["targets"][:2]:
+        [line] = grafana.ask(target["expr"], monitor="default")
+        assert all(50 < float(value) <= 100 for _, value in line["values"])
 
 
 @pytest.mark.parametrize("name", ["rules.yml", "relay.yml"])

@@ -7,7 +7,7 @@ import typer
 from msgspec.structs import replace
 
 from ....stream.errors import ConfigError
-from ...config import DEFAULT_MONITOR, Config
+from ...config import Config
 from ...web.settings import HttpSettings
 from ..options import ALERTS, HTTP, configured
 
@@ -30,7 +30,6 @@ def demo(
 
     from ....connectors.store import Database
     from ....stream.records import MonitorState
-    from ....stream.settings import MonitorSettings
     from ...runtime.lifecycle import stop_on_signal
     from ...runtime.logs import start_logging
     from .. import demo_data
@@ -41,7 +40,7 @@ def demo(
         demo_data.flights() if data == "flights" else demo_data.simulated(datetime.now(UTC).date())
     )
     service = replace(config.service, http=_available(config.service.http))
-    config = Config(service, {DEFAULT_MONITOR: MonitorSettings(timezone=chosen.zone)})
+    config = Config(service, chosen.monitors)
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
     with (
         stop_on_signal() as stop,

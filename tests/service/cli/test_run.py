@@ -72,7 +72,7 @@ def test_run_starts_warm_after_a_replay_alerts_in_its_log_and_stops_on_sigterm(t
 @pytest.mark.parametrize(
     ("data", "label", "alert"),
     [
-        ("simulated", "not real data", r"14:[12]\d  ALERT POS: \d+% below"),
+        ("simulated", "not real data", r"14:[12]\d  ALERT POS approval rate: .*=Nordbank"),
         ("flights", "Real departures", "ALERT JFK"),
     ],
 )

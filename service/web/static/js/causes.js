@@ -6,19 +6,30 @@ import * as format from "./format.js";
 import { heading } from "./parts.js";
 import { amend } from "./route.js";
 
-const SLICES_SHOWN = 6;
+const SLICES_SHOWN = 5;
 
 /** An alert's own explanation. `aside` stands beside the title. */
 export function causeCard(found, terms, aside) {
   const title = found.finding === "cause" ? "Cause" : "Slices";
-  return h("section.card.flush", heading("h2", title, about(found, terms), aside), ranking(found, terms));
+  return h(
+    "section.card.flush",
+    heading("h2", title, about(found, terms), aside),
+    ranking(found, terms),
+  );
 }
 
 /** Of the span in the address's `from` and `to`, once there is one. */
 export async function explainCard(key, day, params, terms) {
   const asked = params.from || params.to;
-  const query = { monitor: key.monitor, key: key.key, day: day.day, from: params.from, to: params.to };
-  const refused = (error) => (error.status === 400 ? { refusal: error.message } : Promise.reject(error));
+  const query = {
+    monitor: key.monitor,
+    key: key.key,
+    day: day.day,
+    from: params.from,
+    to: params.to,
+  };
+  const refused = (error) =>
+    error.status === 400 ? { refusal: error.message } : Promise.reject(error);
   const found = asked && (await get("key/explanation", query).catch(refused));
   const answered = found && !found.refusal;
   const subtitle = answered
@@ -55,17 +66,24 @@ function spanForm(day, params, terms) {
         onchange: ({ target }) => amend({ [name]: target.value }, { replace: true }),
       }),
     );
-  return h("form.row", { onsubmit }, field("from", "From"), field("to", "to"), h("button", "Explain"));
+  return h(
+    "form.row",
+    { onsubmit },
+    field("from", "From"),
+    field("to", "to"),
+    h("button", "Explain"),
+  );
 }
 
 function about(found, terms) {
-  const span = `${terms.time(found.since)} to ${terms.time(found.until)}`;
+  const span = `${terms.time(found.since)} to ${terms.time(found.until).replace(/^00:00/, "24:00")}`;
   const days = found.compared_with.map(format.shortDate).join(", ");
   return days ? `${span}, against the same hours of ${days}` : span;
 }
 
 function ranking(found, terms) {
   const slices = found.slices.slice(0, SLICES_SHOWN);
+  if (found.rest) slices.splice(slices.filter((slice) => slice.cause).length, 0, found.rest);
   if (!slices.length) return null;
   const byShare = ({ change }) => change === "mix" || change === "outcome";
   const figures = (slice) =>
@@ -110,6 +128,7 @@ function ranking(found, terms) {
 const name = (where) =>
   h(
     "span",
+    !Object.keys(where).length && "Everything else",
     Object.entries(where).map(([dimension, value], index) => [
       h("span.muted", `${index ? " & " : ""}${dimension} `),
       h("b", h("bdi", value || "(blank)")),
