@@ -1,10 +1,12 @@
 PYTHON ?= python3
 DATA ?= simulated
+FORM ?= long
 VENV := .venv
+OLDEST := .cache/oldest
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: help demo install test test-kafka lint kafka bench clean
+.PHONY: help demo install test test-kafka test-faults test-oldest lint kafka bench clean
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -19,6 +21,15 @@ test: $(VENV)/.test  ## Run all tests
 
 test-kafka: $(VENV)/.test  ## Run the tests that need the broker
 	$(BIN)/pytest -m kafka $(ARGS)
+
+test-faults: $(VENV)/.test  ## The long fault run, on three brokers and a standby; FORM=failover is short
+	DAYCURVE_FAULT_RUN=$(FORM) $(BIN)/pytest -s tests/service/runtime/test_faults_run.py $(ARGS)
+
+test-oldest:  ## Run the tests on the oldest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/support/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[test]'
+	$(OLDEST)/bin/pytest $(or $(ARGS),-n 2 --dist loadfile)
 
 lint: $(VENV)/.test  ## Check style and types
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sysconfig
 import tomllib
 
 import needs
@@ -105,6 +106,26 @@ def test_the_kustomization_ties_the_manifests_together():
     assert f"USER {pod['securityContext']['runAsUser']}:" in DOCKERFILE
     version = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert (pod["containers"][0]["image"], image["newTag"]) == (image["name"], version)
+
+
+def test_hadolint_has_no_complaint():
+    run(f"{sysconfig.get_path('scripts')}/hadolint", "Dockerfile")
+
+
+def test_the_manifests_fit_kubernetes_own_schemas():
+    folder = DEPLOY / "kubernetes"
+    names = yaml.safe_load((folder / "kustomization.yaml").read_text())["resources"]
+    validator = f"{sysconfig.get_path('scripts')}/kubernetes-validate"
+    done = run(validator, "--strict", *(folder / name for name in names))
+    assert done.stdout.count(" passed ") == len(names)
+
+
+def test_the_unit_hides_no_home_in_which_libpq_looks():
+    unit = dict(
+        re.findall(r"(?m)^(\w+)=(.*)", (DEPLOY / "systemd" / "daycurve.service").read_text())
+    )
+    assert unit["ProtectHome"] == "tmpfs"
+    assert unit["Environment"] == f"HOME=/var/lib/{unit['StateDirectory']}"
 
 
 def test_systemd_has_no_complaint(tmp_path):

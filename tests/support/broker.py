@@ -62,7 +62,7 @@ class Broker:
         self.address = self.listener("PLAIN")
         self._secure, self._issuers_keys = secure, f"file://{self.folder}/jwks.json"
         self._config = self.folder / "server.properties"
-        self._process = None
+        self._process, self.overrides = None, {}
 
     def __enter__(self):
         self.start()
@@ -111,10 +111,14 @@ class Broker:
             KafkaAdminClient(bootstrap_servers=self.address, bootstrap_timeout_ms=90_000)
         )
 
-    def create_topic(self, name=None, partitions=1, configs=None):
+    def create_topic(self, name=None, partitions=1, configs=None, replicas=1):
         """Returns the topic's name, a fresh one by default, once it can be written."""
         name = name or f"events-{uuid.uuid4().hex[:8]}"
-        layout = {"num_partitions": partitions, "replication_factor": 1, "configs": configs or {}}
+        layout = {
+            "num_partitions": partitions,
+            "replication_factor": replicas,
+            "configs": configs or {},
+        }
         with self.admin() as admin:
             admin.create_topics({name: layout}, wait_for_metadata=True)
         return name
@@ -140,10 +144,11 @@ class Broker:
         return [needs.program("java"), *JVM_FLAGS, keys, "-cp", f"{jars()}/*", *arguments]
 
     def _format(self):
-        command = self._java("kafka.tools.StorageTool", "format", "--standalone")
+        command = self._java("kafka.tools.StorageTool", "format")
+        command += [] if "controller.quorum.voters" in self.overrides else ["--standalone"]
         command += ["-c", self._config, "-t", "daycurveTestCluster00A"]
         self.folder.mkdir(parents=True, exist_ok=True)
-        properties = self._properties()
+        properties = self._properties() | self.overrides
         if self._secure:
             self._issue_certificates()
             issuer.make_keys(self.folder)

@@ -6,6 +6,10 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+from payments import PARTITIONS
+
+FAILOVERS = ("leader_death", "database_failover")
+"""They need replicated servers. Half of their events are sent once a server is cut off."""
 _WRITING = """
 SELECT 1 FROM pg_stat_activity WHERE application_name = %s AND backend_xid IS NOT NULL
 """
@@ -39,7 +43,7 @@ def publishing(cluster, payments, seconds=1.5):
 
     with ThreadPoolExecutor(1) as pool:
         flow = pool.submit(trickle)
-        yield
+        yield flow
         flow.result()
 
 
@@ -54,7 +58,8 @@ class Chaos:
         self._random.shuffle(plan)
         for fault, some in zip(plan, payments.split(len(plan)), strict=True):
             before = cluster.position
-            with publishing(cluster, some):
+            some, self._rest = some.split(2) if fault in FAILOVERS else (some, None)
+            with publishing(cluster, some) as self._flow:
                 cluster.until(lambda before=before: cluster.position > before)
                 time.sleep(self._random.uniform(0, 0.5))
                 getattr(self, fault)()
@@ -88,6 +93,26 @@ class Chaos:
         self._cluster.until(lambda: all(replica.url for replica in self._cluster.replicas))
         self._postgres.kill()
         self._postgres.start()
+
+    def leader_death(self):
+        """It stays dead until the replicas have read all that flows meanwhile."""
+        cluster = self._cluster
+        dead = cluster.broker.kill_leader(cluster.topic, self._random.randrange(PARTITIONS))
+        self._drain_the_rest()
+        dead.start()
+
+    def database_failover(self):
+        """To a standby that lacks the last commits."""
+        cluster = self._cluster
+        cluster.until(lambda: all(replica.url for replica in cluster.replicas))
+        self._postgres.cut_replication()
+        self._drain_the_rest()
+        self._postgres.fail_over()
+
+    def _drain_the_rest(self):
+        self._flow.result()
+        self._cluster.publish(self._rest)
+        self._cluster.drain()
 
     def _victim(self):
         def reading():

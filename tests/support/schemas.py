@@ -34,7 +34,7 @@ class SchemaServer:
     with `page`. The paths in `deleted` are soft-deleted.
     """
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.entries, self.outage, self.requests = {}, None, []
         self.page, self.deleted = b"<html>Sorry</html>", set()
         server = self
@@ -60,7 +60,9 @@ class SchemaServer:
                 pass
 
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._http.server_port}"
+        if tls:
+            self._http.socket = tls.wrap_socket(self._http.socket, server_side=True)
+        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self._http.server_port}"
 
     def __enter__(self):
         Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()

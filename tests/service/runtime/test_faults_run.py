@@ -1,6 +1,6 @@
 """Three replicas under every fault make what an undisturbed replay makes.
 
-DAYCURVE_FAULT_RUN=long gives the long form; DAYCURVE_FAULT_SEED changes the order of the faults.
+DAYCURVE_FAULT_RUN names another of the FORMS; DAYCURVE_FAULT_SEED changes the order of the faults.
 """
 
 import os
@@ -9,10 +9,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from chaos import Chaos
+from chaos import FAILOVERS, Chaos
 from cluster import command
 from msgspec import structs
 from payments import CHANNELS, Payments
+from replicated import PrimaryAndStandby, ThreeBrokers
 
 from daycurve.connectors.store import Database
 from daycurve.stream.alerts import Incident
@@ -24,19 +25,35 @@ pytestmark = pytest.mark.kafka
 OTHER_FAULTS = ("pause", "join", "broker_restart", "database_restart")
 FORMS = {
     "quick": (20, 60_000, Counter(("kill", "kill_in_transaction", *OTHER_FAULTS))),
-    "long": (60, 1_020_000, Counter(OTHER_FAULTS * 4, kill=25, kill_in_transaction=25)),
+    "failover": (20, 60_000, Counter(FAILOVERS * 2)),
+    "long": (
+        60,
+        1_020_000,
+        Counter((OTHER_FAULTS + FAILOVERS) * 4, kill=25, kill_in_transaction=25),
+    ),
 }
 
 
-def test_faults_change_no_curve_forecast_or_incident(
-    new_cluster, mortal_broker, postgres, tmp_path
-):
-    days, count, faults = FORMS[os.environ.get("DAYCURVE_FAULT_RUN", "quick")]
+FORM = FORMS[os.environ.get("DAYCURVE_FAULT_RUN", "quick")]
+
+
+@pytest.fixture
+def servers(request, tmp_path):
+    """Kafka and PostgreSQL, replicated if a fault needs that."""
+    if FORM[2].keys().isdisjoint(FAILOVERS):
+        yield request.getfixturevalue("mortal_broker"), request.getfixturevalue("postgres")
+    else:
+        with ThreeBrokers(tmp_path / "kafka") as brokers, PrimaryAndStandby() as postgres:
+            yield brokers, postgres
+
+
+def test_faults_change_no_curve_forecast_or_incident(servers, new_cluster, tmp_path):
+    (days, count, faults), (broker, postgres) = FORM, servers
     payments = Payments.over(days + 0.25, count)
     outages = {(CHANNELS[day % 6], day) for day in range(16, days, 2)}
     for channel, day in outages:
         payments = payments.without(channel, day + 0.4, day + 0.6)
-    cluster, began = new_cluster(mortal_broker), time.monotonic()
+    cluster, began = new_cluster(broker, postgres.create_database()), time.monotonic()
     for _ in range(3):
         cluster.start()
     cluster.balanced()
