@@ -44,8 +44,8 @@ def ratio_name(settings: MonitorSettings) -> str:
 def describe_cause(settings: MonitorSettings, found: Explanation) -> str:
     """One sentence; none where there was nothing to compare."""
     if found.finding == "even":
-        *some, last = settings.by if len(settings.by) <= 3 else ["all dimensions"]
-        return f"Spread evenly over {' and '.join(filter(None, [', '.join(some), last]))}."
+        over = " and ".join(settings.by) if len(settings.by) <= 2 else "all dimensions"
+        return f"Spread evenly over {over}."
     if not found.causes:
         return "" if found.expected is None else "No slice stands out."
     side = "loss" if (found.observed or 0) < (found.expected or 0) else "rise"

@@ -166,13 +166,13 @@ def _named_in_order(cells: Breakdown) -> Breakdown:
     """With only the values in use, and all sorted: the same bytes however the events came."""
     values, columns = [cells.values[0]], [cells.codes[0]]
     for texts, codes in zip(cells.values[1:], cells.codes[1:], strict=True):
-        used: list[int] = sorted(set(codes.tolist()), key=lambda code: texts[code])
+        used: list[int] = np.bincount(codes).nonzero()[0].tolist()
+        used.sort(key=lambda code: texts[code])
         renumbered = np.empty(len(texts), np.int64)
         renumbered[used] = np.arange(len(used))
         values.append([texts[code] for code in used])
         columns.append(renumbered[codes])
-    order = np.lexsort(columns[::-1])
-    return Breakdown(values, np.array(columns), cells.events, cells.amount).take(order)
+    return Breakdown(values, np.array(columns), cells.events, cells.amount).take(group(columns)[1])
 
 
 def _fits(cells: Breakdown, room: int) -> bool:
