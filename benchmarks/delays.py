@@ -78,7 +78,7 @@ class Service:
     def pages(self, since: int) -> list[Incident]:
         with self._database.read() as store:
             sent = store.load(Incident, notified=True)
-        return [one for one in sent if one.key and from_datetime(one.start) >= since]
+        return [one for one in sent if from_datetime(one.start) >= since]
 
     def _engine(self, source: str) -> Engine:
         monitors, outbox = {"default": MonitorSettings()}, Outbox(["pager"])
@@ -117,7 +117,7 @@ def measure(feed: Callable, seed: int, days: int) -> tuple[int, int, list[float]
             waits.append(np.inf)
             while service.now < outage.end and waits[-1] == np.inf:
                 service.run(service.now + MINUTE, MINUTE)
-                if any(page.key == outage.key for page in service.pages(outage.start)):
+                if any(page.key in (outage.key, "") for page in service.pages(outage.start)):
                     waits[-1] = (service.now - outage.start) / MINUTE
     return first_week, false, waits
 

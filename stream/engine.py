@@ -23,7 +23,8 @@ from .errors import FencedError
 from .evaluate.evaluator import Evaluation, Evaluator, OnFault
 from .incidents import health
 from .incidents.outbox import Outbox
-from .ingest.ingestor import SHARDS, Ingestor, PollBatch
+from .ingest.enrolment import SHARDS
+from .ingest.ingestor import Ingestor, PollBatch
 from .monitor import Monitor
 from .records import Checkpoint, DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
 from .registration import register

@@ -25,6 +25,10 @@ class StoreUnavailableError(StoreError):
     """A transaction failed for a reason that may pass, such as an outage or a full disk."""
 
 
+class StoreBusyError(StoreError):
+    """Another process is consuming into the store."""
+
+
 class FencedError(StoreError):
     """Another consumer has claimed one of this one's partitions."""
 

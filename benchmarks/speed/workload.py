@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from daycurve.connectors.store import Database
 from daycurve.stream.engine import Engine
 from daycurve.stream.evaluate.checkpoints import load_baseline, take_checkpoint
-from daycurve.stream.ingest.ingestor import SHARDS
+from daycurve.stream.ingest.enrolment import SHARDS
 from daycurve.stream.monitor import Monitor
 from daycurve.stream.records import (
     Checkpoint,

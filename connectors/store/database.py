@@ -12,7 +12,7 @@ import sqlalchemy as sql
 from filelock import FileLock, Timeout
 from sqlalchemy import exc
 
-from ...stream.errors import NoStateError, StoreError, StoreUnavailableError
+from ...stream.errors import NoStateError, StoreBusyError, StoreError, StoreUnavailableError
 from ...stream.store import Transaction
 from . import postgres
 from .migrations import prepare
@@ -69,7 +69,7 @@ class Database:
         )
         with self._translated(), lock as granted:
             if not granted:
-                raise StoreError(
+                raise StoreBusyError(
                     f"another daycurve is writing to {self.name}; stop it, or use another --state"
                 )
             yield

@@ -15,7 +15,7 @@ _COMMANDS = {
     "Try it": ("demo", "inspect", "replay", "backtest", "analyze"),
     "Run it": ("run", "serve", "check", "publish"),
     "Use its state": ("export", "alerts", "explain", "exclude", "restore-day", "accept-level"),
-    "Look after it": ("backup", "restore", "reset-positions"),
+    "Look after it": ("backfill", "backup", "restore", "reset-positions"),
 }
 
 

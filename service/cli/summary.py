@@ -23,8 +23,11 @@ _MOST_ALERTS = 8
 _WARM_UP = 14
 _ADVICE = {
     Reason.ALREADY_COUNTED: "this state has them already",
-    Reason.OVERLAP: "the file holds more than the state for these times, or other events",
-    Reason.LATE: "their days are closed: replay the files together, or into another --state",
+    Reason.OVERLAP: (
+        "not counted: the file holds more than the state for these times, or other events; "
+        "if it is complete, use --replace"
+    ),
+    Reason.LATE: "their days take no more events: --replace makes the file their record",
     Reason.FUTURE: "dated ahead of the clock: is --timezone right?",
     Reason.STRAY_DATE: "dated far from the rest: --keep-strays keeps them",
     Reason.TOO_MANY_KEYS: "raise --max-keys",

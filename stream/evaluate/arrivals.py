@@ -65,7 +65,7 @@ def _outstanding(counts: Array, events: Array, parts: int) -> Array:
     With x of a slot's n events outstanding, the plain share is p = Σ x / Σ n. The chance that
     another event of a slot is outstanding, given that one is, is q = Σ x(x − 1)/(n − 1) / Σ x.
     Where delays strike at random, q = p. Where whole slots wait for an upload, q is far above p,
-    and the worst slots are above q. So this is q + (q − p).
+    and the worst slots are above q. So this is p + 2(q − p), with q − p less two standard errors.
     """
     late = np.minimum(np.cumsum(counts[:, ::-1], axis=1)[:, ::-1], events[:, None])
     paired = events[:, None] >= 2
@@ -75,7 +75,8 @@ def _outstanding(counts: Array, events: Array, parts: int) -> Array:
         np.add.reduceat(each, starts) for each in (late, events[:, None], paired * late, pairs)
     )
     plain, clustered = x / np.where(n > 0, n, np.nan), pairs / np.maximum(x_paired, 1)
-    return np.clip(2 * clustered - plain, plain, 1)
+    chance = 2 * np.sqrt(plain * (1 - plain) / np.maximum(x_paired, 1))
+    return np.minimum(plain + 2 * np.maximum(clustered - plain - chance, 0), 1)
 
 
 def _upper_median(samples: Array) -> Array:

@@ -26,12 +26,14 @@ from ..records import (
     Window,
 )
 from ..store import Between, Transaction, Where
+from ..time.localtime import from_datetime
 from .arrivals import arrived_curve, is_blind
 from .checkpoints import is_checkpoint_due, learn, take_checkpoint
 
 PARTS = 24
 """A period's errors are measured on this many equal parts: hours, for a day."""
 _LONGEST_ABSENCE = 90
+_SECONDS_TO_TELL = 300
 _BLIND = "Not judged: its events usually come so late that next to none of the present are in."
 _ALLOWING = " Some of its events usually come late, which is allowed for."
 
@@ -176,8 +178,24 @@ class KeyEvaluator:
         self._judged[curve.day.index] = curve, verdict
         if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
             envelope = partial(self.baseline.envelope, curve.day)
+            going = [episode for episode in verdict.episodes if episode.ended is None]
+            if going and (cut := self.tracker.interrupted) and self._goes_on(cut, curve, edge):
+                self.tracker.reopen(going[-1], curve.day.index, edge, envelope(going[-1].width))
             self.tracker.follow(verdict, curve.day.index, edge, envelope)
             self._assess(curve, edge)
+
+    def _goes_on(self, incident: Incident, curve: Curve, edge: int) -> bool:
+        """Whether the bins since an incident was cut short show at least half of its departure."""
+        ended = from_datetime(incident.end or incident.start)
+        since = slice(self._monitor.schedule.edge_at(curve.day.index, ended), edge)
+        watched = np.count_nonzero(~np.isnan(curve.events[since])) * self._monitor.spec.bin_seconds
+        if watched < _SECONDS_TO_TELL or (expected := self._expected_where_observed(curve)) is None:
+            return False
+        if not np.nansum(curve.events[since]):
+            return incident.direction < 0
+        excess = np.nanmean(curve.values[since] - expected[since]) * incident.direction
+        effect = abs((incident.observed or 0) / (incident.expected or 1) - 1)
+        return bool(excess >= effect / 2 * abs(np.nanmean(expected[since])))
 
     def _assess(self, curve: Curve, edge: int) -> None:
         """Work out the impact and cause of the incidents that reach into this period."""

@@ -11,15 +11,16 @@ In the first two, event time stands still, so no key is judged silent and no per
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from msgspec.structs import replace
 
 from ..alerts import HealthKind, Incident
 from ..monitor import Monitor
-from ..records import PartitionState, Series
+from ..records import Amendment, PartitionState, Series, Window
 from ..store import Transaction
 from ..time.localtime import from_datetime, to_datetime
 from ..time.units import SECOND
-from .tracker import incident_id
+from .tracker import DELAYED, incident_id
 
 PATIENCE_SECONDS = 120.0
 """Longer than a group takes to replace a killed member."""
@@ -72,7 +73,10 @@ def feed_incidents(
         return
     for outage in store.load(Incident, lock=True, monitor=monitor.name, key="", end=None):
         if newest > from_datetime(outage.since):
-            yield replace(outage, end=max(monitor.local(newest), outage.start))
+            outage = replace(outage, end=max(monitor.local(newest), outage.start))
+            if _has_events(store, monitor, *map(from_datetime, (outage.since, outage.start))):
+                outage = replace(outage, ended_by="delayed", summary=outage.summary + DELAYED)
+            yield outage
         return
     silences = [
         from_datetime(incident.start)
@@ -90,6 +94,25 @@ def feed_incidents(
         # Replicas find this out together. The insert waits for whichever of them was first.
         store.create([outage])
         yield from store.load(Incident, lock=True, id=outage.id, notified=False, end=None)
+
+
+def _has_events(store: Transaction, monitor: Monitor, after: int, until: int) -> bool:
+    """Whether some key has late events in a span that had none."""
+    schedule = monitor.schedule
+    for period in range(schedule.period_at(after), schedule.period_at(until) + 1):
+        first = schedule.edge_at(period, after + monitor.resolution) + (
+            after >= schedule.start(period)
+        )
+        amended = store.load(
+            Amendment, monitor=monitor.name, period=period, order="-number", limit=20
+        )
+        for window in store.load(
+            Window, monitor=monitor.name, key=[row.key for row in amended], period=period
+        ):
+            events = monitor.aggregate.read(window.cells, period)[1]
+            if np.nansum(events[first : schedule.edge_at(period, until)]):
+                return True
+    return False
 
 
 def _incident(

@@ -9,7 +9,7 @@ from typing import Literal
 from msgspec.structs import replace
 
 from ..alerts import Incident, Notice
-from ..records import Mute, OutboxEntry
+from ..records import MonitorState, Mute, OutboxEntry
 from ..store import Between, Transaction
 from ..time.localtime import from_datetime
 from ..time.units import HOUR, MINUTE, SECOND
@@ -59,9 +59,10 @@ class Outbox:
                 OutboxEntry, sink=list(self.sinks), incident=was.id, state="firing"
             )
             untold = {entry.sink for entry in waiting if not entry.notice.update}
+            told = _with_monitor(store, incident)
             for sink in self.sinks:
                 at, update = now / SECOND, sink not in untold
-                notice = Notice(state="firing", incident=incident, at=at, update=update)
+                notice = Notice(state="firing", incident=told, at=at, update=update)
                 store.save([OutboxEntry(sink, incident.id, "firing", at, notice)])
 
     def _muted(self, store: Transaction, incident: Incident, now: int) -> bool:
@@ -83,7 +84,7 @@ class Outbox:
     def _queue(
         self, store: Transaction, state: Literal["firing", "resolved"], incident: Incident, at: int
     ) -> None:
-        notice = Notice(state=state, incident=incident, at=at / SECOND)
+        notice = Notice(state=state, incident=_with_monitor(store, incident), at=at / SECOND)
         store.create(
             OutboxEntry(sink, incident.id, state, notice.at, notice) for sink in self.sinks
         )
@@ -96,6 +97,16 @@ def in_past_tense(incident: Incident) -> Incident:
     key, sentence = incident.summary[: len(incident.key)], incident.summary[len(incident.key) :]
     span = _SINCE.sub(rf" from \1 until {incident.end:%H:%M}", sentence, count=1)
     return replace(incident, summary=key + span)
+
+
+def _with_monitor(store: Transaction, incident: Incident) -> Incident:
+    """Where there are several, two of them may say just the same of one key."""
+    if not incident.monitor or store.count(MonitorState) < 2:
+        return incident
+    if not incident.key:
+        return replace(incident, summary=f"Monitor {incident.monitor}: {incident.summary}")
+    key, rest = incident.summary[: len(incident.key)], incident.summary[len(incident.key) :]
+    return replace(incident, summary=key + rest.replace(":", f", monitor {incident.monitor}:", 1))
 
 
 def is_muted(mute: Mute, key: str) -> bool:

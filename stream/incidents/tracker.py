@@ -44,6 +44,12 @@ class IncidentTracker:
     def firing(self) -> bool:
         return self.latest is not None and self.latest.end is None
 
+    @property
+    def interrupted(self) -> Incident | None:
+        """The latest, if it was ended by a change of configuration."""
+        cut = self.latest is not None and self.latest.ended_by in ("removed", "reconfigured")
+        return self.latest if cut else None
+
     def follow(
         self, verdict: Verdict, period: int, edge: int, envelope: Callable[[int], Envelope | None]
     ) -> None:
@@ -70,7 +76,15 @@ class IncidentTracker:
     def mark_delayed(self, incident: Incident) -> None:
         """Say of one that has ended that its events have come after all."""
         summary = incident.summary.removesuffix(SUPERSEDED) + DELAYED
-        self.revise(replace(incident, ended_by="delayed", summary=summary, impact=None, detail=""))
+        self.revise(
+            replace(
+                incident, ended_by="delayed", summary=summary, impact=None, detail="", cause=None
+            )
+        )
+
+    def reopen(self, episode: Episode, period: int, edge: int, band: Envelope | None) -> None:
+        """Fire anew for an episode that has outlasted an interruption of the monitor."""
+        self._open(episode, period, self._monitor.instant(period, edge), band)
 
     def revise(self, incident: Incident) -> None:
         self.changed[incident.id] = incident

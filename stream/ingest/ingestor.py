@@ -1,6 +1,5 @@
 """Add what a source has brought to one monitor's stored windows, and move its watermark."""
 
-import zlib
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,21 +8,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..monitor import Monitor
-from ..records import DeadLetter, PartitionProgress, Series, Window
+from ..records import DeadLetter, PartitionProgress, Window
 from ..source import Assignment, Chunk
 from ..store import Transaction
 from ..time.durations import parse_duration
 from ..time.units import SECOND, Times
 from ..time.watermarks import NEVER, IdleTimer, advance
 from .delays import note_delays
+from .enrolment import enrol
 from .event_filter import EventFilter, Mask
 from .events import Batch, Reason, Reject, concatenate
 from .overlaps import Overlaps
 from .tallies import add_tallies
 from .windows import tally
 
-SHARDS = 840
-"""Keys are dealt to partitions through shards; 840 divides evenly among up to eight."""
 _LISTED_OF_A_FILE = 1000
 
 
@@ -167,35 +165,15 @@ class Ingestor:
             batch, places = batch.take(event_filter.kept), places.take(event_filter.kept)
         if by := self._monitor.settings.by:
             add_tallies(self._store, name, by, batch, places, self._monitor.schedule)
-        earliest: dict[str, int] = {}
+        windows: list[tuple[str, int]] = []
         for added in tally(aggregate, batch, places):
-            for key, period in added:
-                if _is_ahead(event_filter.series.get(key), period, live=live):
-                    earliest.setdefault(key, period)
+            windows += added
             keys, periods = (sorted(set(column)) for column in zip(*added, strict=True))
             for stored in self._store.load(Window, monitor=name, key=keys, period=periods):
                 if (window := (stored.key, stored.period)) in added:
                     added[window] = aggregate.merge(stored.cells, added[window])
             self._store.save(Window(name, *window, cells) for window, cells in added.items())
-        self._enrol(earliest, event_filter.series)
-
-    def _enrol(self, earliest: Mapping[str, int], known: Mapping[str, Series]) -> None:
-        """Have the judge take up new keys, and those that come back or start sooner."""
-        name, source = self._monitor.name, self._polled.source
-        self._store.create(
-            Series(name, key, period, source, zlib.crc32(key.encode()) % SHARDS, due=NEVER)
-            for key, period in earliest.items()
-            if key not in known
-        )
-        moved = [
-            key
-            for key, period in earliest.items()
-            if key in known and (known[key].due is None or period < known[key].period)
-        ]
-        self._store.save(
-            replace(series, period=min(series.period, earliest[series.key]), due=NEVER, looked=0)
-            for series in self._store.load(Series, lock=True, monitor=name, key=moved)
-        )
+        enrol(self._store, name, self._polled.source, windows, event_filter.series, live=live)
 
     def _pass_time(self, partition: str, idle_timers: dict[str, IdleTimer], *, busy: bool) -> None:
         part, settings = self._parts[partition], self._monitor.settings
@@ -233,13 +211,6 @@ def _after_loss(part: PartitionProgress, resumed: int) -> PartitionProgress:
 
 def _among(times: Times, rows: Mask) -> Times:
     return times if rows.all() else times[rows]
-
-
-def _is_ahead(series: Series | None, period: int, *, live: bool) -> bool:
-    """Whether a key has yet to come to a period, or can go back to it. If not, it is amended."""
-    if series is None or series.closed is None:
-        return True
-    return period > series.closed and (not live or series.due is None or period >= series.period)
 
 
 def _latest(*instants: int | None) -> int | None:

@@ -75,7 +75,7 @@ def gaps(partitions: Iterable[PartitionProgress], resolution: int) -> list[tuple
     found: list[tuple[int, int]] = []
     for part in partitions:
         found += part.losses
-        if part.first is not None:
+        if part.first is not None and part.replaced_keys is None:
             last = max((part.newest or part.first) + resolution, part.watermark or NEVER)
             first, end, _ = spans.get(part.source, (part.first, last, part.live))
             spans[part.source] = (min(first, part.first), max(end, last), part.live)

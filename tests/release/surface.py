@@ -69,9 +69,9 @@ def breaks(before, now):
 
 
 def commands():
-    with mock.patch.object(typer.Typer, "__call__", autospec=True) as started:
+    with mock.patch.object(typer.core.TyperGroup, "main", autospec=True) as started:
         daycurve()
-    yield from _command("command daycurve", typer.main.get_command(started.call_args.args[0]))
+    yield from _command("command daycurve", started.call_args.args[0])
 
 
 def _command(name, command):

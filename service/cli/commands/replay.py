@@ -1,17 +1,31 @@
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from ....stream.errors import InputError
 from ...config import Config
 from ..options import EVENTS, FILES, MODELS, STATE, TIME, Files, ReportFile, configured
 
 if TYPE_CHECKING:
+    from ....connectors.files.source import FileSource
     from ....connectors.store import Database
+    from ..progress import ProgressDisplay
 
 
 @configured(STATE, EVENTS, TIME, MODELS, FILES)
-def replay(config: Config, files: Files, report: ReportFile = None) -> None:
+def replay(
+    config: Config,
+    files: Files,
+    report: ReportFile = None,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace", help="Make the files the record of the keys and times they cover."
+        ),
+    ] = False,
+) -> None:
     """Learn from files of past events, and report what would have alerted."""
     from ....connectors.files.source import FileSource
     from ....connectors.store import Database
@@ -23,6 +37,9 @@ def replay(config: Config, files: Files, report: ReportFile = None) -> None:
     with ProgressDisplay() as display:
         reading = partial(display.show, "Reading")
         source = FileSource(files, config.fields(), config.service.files, reading)
+        if replace:
+            _replace(config, source, display, files, report)
+            return
         with Database(config.service.state, create=True) as database, database.consuming():
             meter = ReplayProgress(database, list(config.monitors))
             notes = [*source.assumptions, *changes_of_meaning(database, config)]
@@ -38,6 +55,31 @@ def replay(config: Config, files: Files, report: ReportFile = None) -> None:
             _summarise(database, config, notes, meter.before)
             if report is not None:
                 _write_report(database, config, files, report)
+
+
+def _replace(
+    config: Config,
+    source: "FileSource",
+    display: "ProgressDisplay",
+    files: list[str],
+    report: Path | None,
+) -> None:
+    from ....connectors.store import Database
+    from ....stream.text import escaped
+    from ...runtime.repair import replace_from
+    from ...runtime.setting_changes import changes_of_meaning
+    from ..repairs import print_repairs
+
+    with Database(config.service.state, create=True) as database:
+        notes = [*source.assumptions, *changes_of_meaning(database, config)]
+        repairs = replace_from(
+            database, source, config, lambda: display.show("Binning", source.offset, source.total)
+        )
+        display.close()
+        print(*map(escaped, notes), sep="\n")
+        print_repairs(repairs)
+        if report is not None:
+            _write_report(database, config, files, report)
 
 
 def _write_report(database: "Database", config: Config, files: list[str], report: Path) -> None:

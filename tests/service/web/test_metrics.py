@@ -12,7 +12,7 @@ from web_site import AWKWARD_KEYS, clock
 from daycurve.service.runtime.loop_health import LoopHealth
 from daycurve.service.web import app
 from daycurve.stream.errors import StoreUnavailableError
-from daycurve.stream.ingest.ingestor import SHARDS
+from daycurve.stream.ingest.enrolment import SHARDS
 from daycurve.stream.records import DeliveryState, OutboxEntry, PartitionState, Series
 
 pytest_plugins = ["web_fixtures"]
