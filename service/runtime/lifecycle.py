@@ -2,11 +2,14 @@
 
 import gc
 import logging
+import os
 import signal
+import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from threading import Event, Thread
+from threading import Event, Thread, get_ident
 
 from ...connectors.store import Database
 from ...stream.engine import Clock, Engine
@@ -64,19 +67,34 @@ def operating(
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[Event]:
-    """Set by SIGTERM or Ctrl-C. A second signal ends the process at once, which is safe too."""
+def stop_on_signal(patience_seconds: float = 25.0) -> Iterator[Event]:
+    """Set by SIGTERM or Ctrl-C. A second signal ends the process at once, which is safe too.
+
+    So does the first, if something such as a client library has not let go in time.
+    """
     stop, signals = Event(), (signal.SIGINT, signal.SIGTERM)
+
+    ended, main_thread = Event(), get_ident()
+
+    def enforce() -> None:
+        stop.set()
+        if not ended.wait(patience_seconds):
+            where = "".join(traceback.format_stack(sys._current_frames()[main_thread], limit=5))
+            log.error(
+                "Not stopped after %g s, so ending at once. It was at\n%s", patience_seconds, where
+            )
+            os._exit(1)
 
     def handle(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_DFL)
         # Setting the event here could deadlock with the wait that this handler interrupts.
-        Thread(target=stop.set).start()
+        Thread(target=enforce, daemon=True).start()
 
     before = [signal.signal(number, handle) for number in signals]
     try:
         yield stop
     finally:
+        ended.set()
         for number, handler in zip(signals, before, strict=True):
             signal.signal(number, handler)
 

@@ -148,3 +148,10 @@ def test_every_key_is_in_the_docs():
     assert {
         n for n in names if not re.search(mention.format(n, n.replace("_", "-")), docs)
     } == set()
+
+
+@pytest.mark.parametrize("command", [["run"], ["alerts", "list"]])
+def test_help_shows_no_type_for_a_switch(command):
+    shown = attempt(*command, "--help").out
+    assert "--help" in shown
+    assert "<bool>" not in shown

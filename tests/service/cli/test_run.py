@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import sys
 import time
 
 import httpx
@@ -111,3 +112,16 @@ def test_a_disturbance_thins_one_key_for_its_span():
         for faults in ([], [Disturbance("POS", start, end, 0.4)])
     )
     assert thinned / usual == pytest.approx([1, 0.4], abs=0.03)
+
+
+def test_a_loop_that_never_looks_up_does_not_outlive_sigterm():
+    script = """
+import signal
+from daycurve.service.runtime.lifecycle import stop_on_signal
+with stop_on_signal(patience_seconds=0.2):
+    signal.raise_signal(signal.SIGTERM)
+    while True:
+        pass
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (done.returncode, b"Not stopped after 0.2 s" in done.stderr) == (1, True)
