@@ -8,6 +8,7 @@ import numpy as np
 from ..curves import Array
 from . import effects
 from .breakdown import Breakdown, Codes, Mask, group, stack
+from .coarsening import coarsened
 from .explanation import Change, Explanation, Finding, Slice
 from .leaves import Leaves
 from .outcomes import failures, outcome_dimensions
@@ -45,7 +46,7 @@ def attribute(
         return _with_outcomes(reference, observed, by, outcomes, scale, most)
     if precounted and measure == "sum":
         reference, observed = _as_events(reference, observed)
-    leaves = Leaves(reference, observed, measure, scale)
+    leaves = Leaves(*coarsened(reference, observed), measure, scale)
     comparison = _Comparison(leaves, by)
     found = comparison.rank(most) if leaves.change else Explanation("unclear")
     now, usual = comparison.levels(np.arange(len(leaves.events)))

@@ -117,6 +117,8 @@ def _suggestions(sample: Mapping[str, list[str]], found: Fields) -> Iterator[str
     repeating = sorted((name for name in repeating if any(free[name])), key=numeric.__contains__)
     if repeating and not found.key:
         yield f"For a series per value, set key to one of: {', '.join(repeating[:8])}"
+    if repeating and not found.by:
+        yield f"To have alerts name their cause, set by to some of: {', '.join(repeating[:8])}"
     if numeric and not found.value:
         yield f"To sum or average, set measure, and value to one of: {', '.join(numeric[:8])}"
 

@@ -33,7 +33,7 @@ def print_slices(console: Console, settings: MonitorSettings, key: str, report: 
             figure(settings, each.expected),
             f"{each.events:,.0f}",
             f"{each.expected_events:,.0f}",
-            f"{each.share:.0%}",
+            f"{each.share:z.0%}",
             style="bold" if each.cause else "",
         )
     console.print("", table)

@@ -108,3 +108,11 @@ def test_no_change_and_no_events_name_nothing(measure):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         explain(USUAL, USUAL, **arguments)
+
+
+def test_one_card_among_very_many_is_found():
+    random = np.random.default_rng(0)
+    past, now = (pd.DataFrame(random.integers([10**6, 9], size=(n, 2))) for n in (120_000, 30_000))
+    now = pd.concat([now, now.iloc[[0] * 3000]])
+    ranked = explain(past.rename(columns=str), now.rename(columns=str), ["0", "1"], spans=4)
+    assert causes(ranked)[0]["0"] == str(now.iloc[0, 0])

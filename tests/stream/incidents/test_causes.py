@@ -1,15 +1,17 @@
 """An incident's cause, impact and severity, from its first notice on."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from approvals import ONSET, RATIO, declines, simulator, warm_rig
-from rig import Rig, at
+from rig import Rig, at, batch, poisson
 
 from daycurve.connectors.playback import as_read
 from daycurve.connectors.simulator import Disturbance
 from daycurve.service.explanations import explain_alert, explain_span
+from daycurve.stream.ingest.events import Labels
 from daycurve.stream.records import OutboxEntry, Tally
 from daycurve.stream.settings import Rule
 from daycurve.stream.time.units import DAY, HOUR, MINUTE
@@ -120,3 +122,20 @@ def test_a_total_names_the_issuer_that_stopped_and_none_when_all_fell(tmp_path, 
     lost = gone.sum() if measure["measure"] == "count" else events.value[gone].sum()
     assert stopped.impact == pytest.approx(-lost, rel=0.25)
     assert list(rig.table("alerts").cause.fillna(""))[-2:] == ["", "issuer=Nordbank"]
+
+
+def test_folded_cards_are_not_blamed_and_one_that_floods_is(tmp_path):
+    random, times = np.random.default_rng(0), poisson("2025-03-03", 2.5, 60_000)
+    cards = random.zipf(1.1, len(times)) % 50_000
+    flood = at("2025-03-05 09:00") + random.integers(HOUR, size=1000)
+    events = batch(np.append(times, flood))
+    labels = Labels(np.append(cards, [49_999] * 1000), [str(n) for n in range(50_000)])
+    rig = Rig(tmp_path, by=("card",))
+    rig.replay(replace(events, dimensions=(labels,)))
+    assert any(tally.missed[0] for tally in rig.load(Tally))
+    with rig.database.read() as store:
+        spans = [(f"{hour}:00", f"{hour + 1}:00") for hour in range(5, 10)]
+        found = [explain_span(store, rig.monitor, "all", None, *span) for span in spans]
+    assert [[c.name for c in each.explanation.causes] for each in found] == [[]] * 4 + [
+        ["card=49999"]
+    ]
