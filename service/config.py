@@ -9,11 +9,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, to_builtins
 
 from ..connectors.files.settings import FileSettings
 from ..connectors.kafka.settings import KafkaSettings
@@ -24,6 +24,7 @@ from ..stream.errors import ConfigError
 from ..stream.ingest.events import Fields
 from ..stream.settings import MonitorSettings
 from ..stream.time.calendars import Calendar
+from ..stream.time.declared import DeclaredEvent
 from ..stream.time.durations import parse_duration
 from .validation import convert, spelt
 from .web.settings import HttpSettings
@@ -40,6 +41,15 @@ class RetentionSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     def __post_init__(self) -> None:
         for duration in filter(None, (self.curves, self.alerts, self.rejects, self.slices)):
             parse_duration(duration)
+
+
+class CalendarFile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An [[events]] table that names an iCalendar file. The other keys hold for all its events."""
+
+    file: str
+    keys: str = "*"
+    size: float | None = None
+    silence: bool = False
 
 
 class ServiceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -109,6 +119,7 @@ def _monitor(table: dict[str, Any], path: str) -> MonitorSettings:
     for name in table.keys() & {"time", "key", "by", "holidays"}:
         table[name] = [p.strip() for entry in _listed(table[name]) for p in _text(entry).split(",")]
     table["holidays"] = [day for entry in table.get("holidays", ()) for day in _holidays(entry)]
+    table["events"] = [one for entry in _listed(table.get("events", ())) for one in _events(entry)]
     for name in table.keys() & {"value", "of", "event_id", "resolution"}:
         table[name] = _text(table[name])
     settings = convert(table, MonitorSettings, path=path)
@@ -135,6 +146,27 @@ def _holidays(entry: str) -> list[str]:
                     f"{entry}, line {number}: {first!r} is not a date such as 2025-12-24"
                 ) from None
     return days
+
+
+def _events(entry: Any) -> list[Any]:
+    """A table is an event, unless it names a `file`. That is read now, as one of holidays is."""
+    entry = {"file": entry} if isinstance(entry, str | Path) else entry
+    if not isinstance(entry, dict):
+        return [entry]
+    if "file" not in entry:
+        return [{k: v.isoformat() if isinstance(v, date) else v for k, v in entry.items()}]
+    given = convert(entry | {"file": str(entry["file"])}, CalendarFile, path="events")
+    found = read_calendar(Path(given.file), keys=given.keys, size=given.size, silence=given.silence)
+    return to_builtins(found)
+
+
+def read_calendar(
+    file: Path, *, keys: str, size: float | None, silence: bool
+) -> list[DeclaredEvent]:
+    from ..connectors.files.ical import read_events
+
+    today = datetime.now(UTC).date()
+    return read_events(_text_of(file), str(file), today, keys=keys, size=size, silence=silence)
 
 
 def _read(file: Path) -> dict[str, Any]:

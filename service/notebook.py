@@ -19,7 +19,7 @@ from ..stream.monitor import Monitor
 from ..stream.records import MonitorState, Series
 from ..stream.store import Transaction
 from .config import DEFAULT_MONITOR, Config, load_config
-from .exports.tables import OUTLOOK_PERIODS, SCHEMAS, Table, Tables
+from .exports.tables import LONGEST_OUTLOOK, SCHEMAS, Table, Tables
 from .runtime.replay import replay_into
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ class Daycurve:
 
     def forecast(self, horizon: int = 1, key: str | None = None) -> pd.DataFrame:
         """`key, day, bin, expected, lower, upper` for the periods after that of the last event."""
-        if not 1 <= horizon <= OUTLOOK_PERIODS:
-            raise ConfigError(f"horizon must be from 1 to {OUTLOOK_PERIODS}, not {horizon}")
+        if not 1 <= horizon <= LONGEST_OUTLOOK:
+            raise ConfigError(f"horizon must be from 1 to {LONGEST_OUTLOOK}, not {horizon}")
         with self._reading() as (_, monitor):
             today = monitor.schedule.period_at(monitor.newest or 0)
         return self._frame(

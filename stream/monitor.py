@@ -1,20 +1,25 @@
 """One monitor as it stands in the store: its schedule, its gaps, and how cells become curves."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import replace
 from datetime import datetime
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from ..models.curves import Array, Curve, CurveSpec
+from ..models.curves import Array, Curve, CurveSpec, Day
 from .errors import ConfigError
 from .ingest.windows import Aggregate, LastPrices, Totals
-from .records import MonitorState, PartitionProgress, Window
+from .lending import Lending, Peers
+from .records import Declaration, MonitorState, PartitionProgress, Window
 from .store import Between, Transaction
+from .time.declared import DeclaredEvent, digest
 from .time.durations import parse_duration
+from .time.key_events import KeyEvents
 from .time.localtime import to_datetime
 from .time.schedule import Schedule
-from .time.units import MINUTE, SECOND
+from .time.units import DAY, MINUTE, SECOND
 from .time.watermarks import NEVER, gaps
 
 _PERIODS_AT_ONCE = 256
@@ -34,6 +39,12 @@ class Monitor:
         self.grace = min(parse_duration(own.grace), _LONGEST_GRACE)
         self.lateness = max(map(parse_duration, (own.lateness, own.grace)))
         self._watched: dict[int, Array] = {}
+        self.events = KeyEvents((), self.schedule, 0)
+        """Those of the key that `for_key` was given."""
+        self.lending = Lending()
+        self._peers: Peers | None = None
+        self._declared: dict[str, list[DeclaredEvent]] | None = None
+        self._views: dict[tuple[str, ...], Monitor] = {}
 
     @classmethod
     def load(cls, store: Transaction, name: str | None = None, *, lock: bool = False) -> "Monitor":
@@ -45,6 +56,50 @@ class Monitor:
             problem = "choose one with --monitor" if name is None else f"none is named {name!r}"
             raise ConfigError(f"the state's monitors are: {known}; {problem}")
         return cls(state, store.load(PartitionProgress, monitor=state.monitor))
+
+    def for_key(self, store: Transaction, key: str, *, lent: bool = True) -> "Monitor":
+        """The monitor as one key's models see it, for the length of this transaction.
+
+        Its days carry the key's declared events and, if `lent`, what the other keys lend it.
+        """
+        if self._declared is None:
+            stored = [row.event for row in store.load(Declaration, monitor=self.name)]
+            self._declared = {}
+            for event in dict.fromkeys([*self.settings.events, *stored]):
+                self._declared.setdefault(event.keys, []).append(event)
+        patterns = [keys for keys, events in self._declared.items() if events[0].applies_to(key)]
+        lent = lent and self.spec.additive and self.settings.period == "day"
+        if (name := (str(lent), *patterns)) not in self._views:
+            view = self._views[name] = copy(self)
+            own = (event for keys in patterns for event in self._declared[keys])
+            view.events, view._peers = KeyEvents(own, self.schedule, self.step), None
+            if lent:
+                every = digest(event for events in self._declared.values() for event in events)
+                curves = partial(self._lenders_curves, store)
+                view._peers = Peers(store, self.name, self.schedule, self.spec, curves, every)
+        return self._views[name]
+
+    def day(self, period: int) -> Day:
+        day, lent = self.schedule.day(period), None
+        if not (events := self.events.occasions(period)) and self._peers is not None:
+            lent = self.lending.lent(self._peers, period, self._lent_before(period))
+        if not events and lent is None:
+            return day
+        return replace(day, facts=replace(day.facts, events=events, lent=lent))
+
+    def _lent_before(self, period: int) -> int:
+        """The first period that still took events when this one's month began, or the present."""
+        schedule = self.schedule
+        month = schedule.date(min(period, self._present)).replace(day=1)
+        return schedule.period_on(month) - self.lateness // DAY
+
+    @cached_property
+    def _present(self) -> int:
+        return self.first_open(self.state.watermark or 0)
+
+    def _lenders_curves(self, store: Transaction, key: str, periods: list[int]) -> Iterator[Curve]:
+        view = self.for_key(store, key, lent=False)
+        return (view.curve(period, cells) for period, cells in self.cells(store, key, periods))
 
     @cached_property
     def resolution(self) -> int:
@@ -120,18 +175,20 @@ class Monitor:
     def curve(self, period: int, cells: Array | None, edge: int | None = None) -> Curve:
         """What the models see: the watched bins before `edge`."""
         values, events = self.aggregate.read(cells, period)
-        exposure = np.where(np.isnan(values), 0.0, self.watched(period))
+        open_time = self.watched(period)
+        if self.events:
+            open_time = np.where(self.events.silenced(period), 0.0, open_time)
+        exposure = np.where(np.isnan(values), 0.0, open_time)
         if self.spec.precounted:
             rows = self.schedule.length(period) / self.spec.bins / (self.resolution or np.inf)
             exposure *= np.minimum(np.round(events / rows, 6), 1) if rows else events > 0
         if edge is not None:
             exposure[edge:] = 0
         seen = exposure > 0
-        day = self.schedule.day(period)
         # An absent pre-counted row is missing, and so no silence either.
-        watched = seen if self.spec.precounted else self.watched(period) > 0
+        watched = seen if self.spec.precounted else open_time > 0
         events = np.where(watched, np.where(seen, events, 0), np.nan)
-        return Curve(day, np.where(seen, values, np.nan), exposure, events)
+        return Curve(self.day(period), np.where(seen, values, np.nan), exposure, events)
 
     def recorded(self, period: int, cells: Array | None, until: int) -> Array:
         """(bins,) all that was counted; a bin without events is 0 if watched before `until`."""

@@ -12,6 +12,7 @@ from ..models.attribution.explanation import Explanation
 from ..models.curves import Array
 from .alerts import Notice
 from .settings import MonitorSettings
+from .time.declared import DeclaredEvent
 from .time.resolution import StampSample
 
 
@@ -114,6 +115,8 @@ class Series(Record, frozen=True):
     """The number of the last `Amendment` that its models have followed."""
     relearned_at: int | None = None
     """The watermark at which they last did."""
+    events: str = ""
+    """A digest of the declared events that its open period's forecast knew of."""
 
 
 class Window(Record, frozen=True):
@@ -258,6 +261,14 @@ class Override(Record, frozen=True):
     kind: Literal["exclude", "level"]
     edge: int = 0
     """For a new level: the bins of `period` that showed it, or 0 for the period before."""
+
+
+class Declaration(Record, frozen=True):
+    """An event that an operator declared. Those of the configuration are in its settings."""
+
+    monitor: str
+    id: str
+    event: DeclaredEvent
 
 
 class Mute(Record, frozen=True):

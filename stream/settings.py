@@ -11,6 +11,7 @@ from ..models.curves import Measure
 from ..models.detection.settings import BandSettings
 from .alerts import Severity
 from .ingest.events import Fields
+from .time.declared import DeclaredEvent
 from .time.durations import parse_duration
 from .time.schedule import Period, parse_hours
 from .time.units import DAY
@@ -76,6 +77,9 @@ class MonitorSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     grid: Annotated[str, _about("How often volatility samples the price.")] = "5min"
     holidays: Annotated[
         Names, _about("A country (US, US-NY), an exchange (XNYS), a date or a file of dates.")
+    ] = ()
+    events: Annotated[
+        tuple[DeclaredEvent, ...], _about("An iCalendar file of campaigns, closures and the like.")
     ] = ()
     grace: Annotated[str, _about("How long after its end a period closes; 5min at most.")] = "5min"
     lateness: Annotated[str, _about("How long after its end a period takes events.")] = "3d"

@@ -68,6 +68,7 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.KeyStatus, "standings", 2),
         _table(records.Checkpoint, "snapshots", 3),
         _table(records.Override, "marks", 4),
+        _table(records.Declaration, "declarations", 2),
         _table(records.Mute, "mutes", 2),
         _table(
             Incident, "incidents", 1, ("monitor", "key", "start"), ("end",), ("monitor", "since")

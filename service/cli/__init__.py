@@ -14,7 +14,15 @@ from ...stream.errors import ConfigError, DaycurveError
 _COMMANDS = {
     "Try it": ("demo", "inspect", "replay", "backtest", "analyze"),
     "Run it": ("run", "serve", "check", "publish"),
-    "Use its state": ("export", "alerts", "explain", "exclude", "restore-day", "accept-level"),
+    "Use its state": (
+        "export",
+        "alerts",
+        "events",
+        "explain",
+        "exclude",
+        "restore-day",
+        "accept-level",
+    ),
     "Look after it": ("backfill", "backup", "restore", "reset-positions"),
 }
 

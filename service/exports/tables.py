@@ -16,6 +16,8 @@ from ...stream.store import Between, Transaction, Where
 
 Table = Literal["curves", "forecasts", "outlook", "alerts", "rejects"]
 OUTLOOK_PERIODS = 7
+LONGEST_OUTLOOK = 35
+"""Periods after the open one, where a last day is asked for."""
 
 _BINS = [("key", pa.string()), ("day", pa.date32()), ("bin", pa.int32())]
 _FORECAST = pa.schema([*_BINS, *((name, pa.float32()) for name in ("expected", "lower", "upper"))])
@@ -57,6 +59,7 @@ class Tables:
         )
         self._first = -(2**40) if first is None else monitor.schedule.period_on(first)
         self._stop = 2**40 if last is None else monitor.schedule.period_on(last) + 1
+        self._reach = OUTLOOK_PERIODS if last is None else LONGEST_OUTLOOK
 
     def pieces(self, table: Table) -> Iterator[pa.Table]:
         return getattr(self, f"_{table}")()
@@ -92,8 +95,9 @@ class Tables:
     def _outlook(self) -> Iterator[pa.Table]:
         for series in (series for series in self._series if series.due is not None):
             baseline = load_baseline(self._store, self._monitor, series)
-            ahead = filter(self._wants, range(series.period, series.period + OUTLOOK_PERIODS + 1))
-            forecasts = {p: baseline.forecast(self._monitor.schedule.day(p)) for p in ahead}
+            ahead = filter(self._wants, range(series.period, series.period + self._reach + 1))
+            own = self._monitor.for_key(self._store, series.key)
+            forecasts = {p: baseline.forecast(own.day(p)) for p in ahead}
             if forecasts := {p: made for p, made in forecasts.items() if made is not None}:
                 yield self._by_bin("outlook", series.key, [*forecasts], *_bands(forecasts.values()))
 

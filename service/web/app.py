@@ -11,7 +11,7 @@ from ...stream.engine import Clock
 from ...stream.errors import ConfigError, StoreError
 from ...stream.store import Store
 from ..runtime.loop_health import LoopHealth
-from . import actions, assets, causes, queries
+from . import actions, assets, causes, events, queries
 from .context import RequestContext
 from .metrics import CONTENT_TYPE, Metrics
 from .probes import Probes
@@ -48,7 +48,7 @@ def create_app(
     app.state.context = RequestContext(
         database, clock, loop_health is not None, Throttle(2, share), Throttle(1, 1.0)
     )
-    for router in (queries.router, causes.router, actions.router):
+    for router in (queries.router, causes.router, actions.router, events.router):
         app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": Problem}})
     app.include_router(assets.router)
     _add_operations(app, Metrics(database, settings.metric_keys, clock, loop_health), probes, share)

@@ -1,5 +1,6 @@
 """One period of one key in full, and the periods before it in brief."""
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Literal
@@ -115,11 +116,12 @@ class DayReport:
         self._projection: Projection | None = None
         if period > subject.series.period:
             with models.lend(subject) as baseline:
-                self._forecast = baseline.forecast(self._curve.day)
-                self._envelope = baseline.envelope(self._curve.day)
+                day = subject.as_modelled.day(period)
+                self._forecast, self._envelope = baseline.forecast(day), baseline.envelope(day)
         elif period == subject.series.period and issued is not None:
             with models.lend(subject) as baseline:
-                self._projection = baseline.predictor.project(self._curve)
+                curve = replace(self._curve, day=subject.as_modelled.day(period))
+                self._projection = baseline.predictor.project(curve)
 
     def view(self) -> DayView:
         subject, period, curve = self._subject, self._period, self._curve

@@ -10,6 +10,7 @@ from ...models.baseline import Baseline
 from ...stream.evaluate.checkpoints import fingerprint, load_baseline
 from ...stream.evaluate.key_evaluator import PARTS, overall
 from ...stream.incidents.tracker import finite
+from ...stream.lending import Lending
 from .subject import Subject
 from .views import Values, View, listed
 
@@ -67,12 +68,15 @@ class ModelCache:
 
     def __init__(self) -> None:
         self._kept: OrderedDict[tuple[object, ...], Baseline] = OrderedDict()
+        self._lendings: dict[str, Lending] = {}
         self._lock = Lock()
 
     @contextmanager
     def lend(self, subject: Subject) -> Iterator[Baseline]:
         """It leaves the cache meanwhile, as even asking a model changes what it memoises."""
-        series, built = subject.series, fingerprint(subject.monitor, subject.series.key)
+        series = subject.series
+        subject.monitor.lending = self._lendings.setdefault(series.monitor, Lending())
+        built = fingerprint(subject.as_modelled, series.key, series.period)
         stamp = (series.monitor, series.key, series.period, series.revision, built)
         with self._lock:
             baseline = self._kept.pop(stamp, None)
@@ -116,7 +120,7 @@ def look_ahead(subject: Subject, baseline: Baseline) -> Iterator[Ahead]:
     """From the period after the open one."""
     schedule, spec = subject.monitor.schedule, subject.monitor.spec
     for period in range(subject.series.period + 1, subject.periods.stop):
-        day = schedule.day(period)
+        day = subject.as_modelled.day(period)
         if (forecast := baseline.predictor.pooled(day, min(PARTS, spec.bins))) is not None:
             yield Ahead(
                 day=schedule.date(period),

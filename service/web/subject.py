@@ -34,6 +34,11 @@ class Subject:
     def where(self) -> Where:
         return {"monitor": self.series.monitor, "key": self.series.key}
 
+    @property
+    def as_modelled(self) -> Monitor:
+        """Its days are those that the key's models get. Use it within `ModelCache.lend`."""
+        return self.monitor.for_key(self.store, self.series.key)
+
     @cached_property
     def periods(self) -> range:
         """All that there is something to show of: those kept, the open one, and some ahead."""
@@ -59,7 +64,8 @@ class Subject:
     def curve(self, period: int) -> Curve:
         """As far as it is judged, so that it agrees with the verdict and the metrics."""
         [(_, cells)] = self.monitor.cells(self.store, self.series.key, [period])
-        curve = self.monitor.curve(period, cells, self.edge(period))
+        own = self.monitor.for_key(self.store, self.series.key, lent=False)
+        curve = own.curve(period, cells, self.edge(period))
         habit = load_habit(self.store, self.series) if self.monitor.state.amendments else None
         if habit is None:
             return curve

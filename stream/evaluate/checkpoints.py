@@ -36,11 +36,11 @@ class RestoredModel:
     """The periods from the first that may have changed, if any were amended."""
 
 
-def fingerprint(monitor: Monitor, key: str) -> str:
-    """All that decides what a key's models make of its curves."""
+def fingerprint(monitor: Monitor, key: str, period: int) -> str:
+    """All that decides what a key's models make of its curves before a period."""
     own = monitor.settings.for_key(key)
     parts = (STATE_VERSION, monitor.spec, own.band_settings(), own.model, own.forgetting)
-    return json.encode([*parts, own.holidays]).decode()
+    return json.encode([*parts, own.holidays, monitor.events.digest_before(period)]).decode()
 
 
 def new_baseline(monitor: Monitor, key: str) -> Baseline:
@@ -51,7 +51,11 @@ def new_baseline(monitor: Monitor, key: str) -> Baseline:
 def take_checkpoint(monitor: Monitor, series: Series, baseline: Baseline) -> Checkpoint:
     state = snapshot(baseline)
     return Checkpoint(
-        monitor.name, series.key, series.period, fingerprint(monitor, series.key), state
+        monitor.name,
+        series.key,
+        series.period,
+        fingerprint(monitor, series.key, series.period),
+        state,
     )
 
 
@@ -83,6 +87,7 @@ def restore_model(
 ) -> RestoredModel:
     """As `load_baseline`, or from before some `amended` periods, or `supposing` other overrides."""
     where: Where = {"monitor": monitor.name, "key": series.key}
+    monitor = monitor.for_key(store, series.key)
     # All periods that still take events were learned from just what had arrived of them.
     changed = min(*amended, monitor.first_amendable) if amended else series.period
     usable = Between(stop=changed + 1)
@@ -117,7 +122,7 @@ def learn(baseline: Baseline, curve: Curve, overrides: Sequence[Override]) -> No
 
 
 def _restored(saved: Checkpoint | None, monitor: Monitor, key: str) -> tuple[Baseline, int | None]:
-    if saved is not None and saved.recipe == fingerprint(monitor, key):
+    if saved is not None and saved.recipe == fingerprint(monitor, key, saved.period):
         baseline = new_baseline(monitor, key)
         with suppress(ValueError):  # written by a release whose models were laid out otherwise
             restore(baseline, saved.state)

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ...models.baseline import Baseline
 from ...models.curves import Array
 from ..alerts import Incident
+from ..lending import Lending
 from ..monitor import Monitor
 from ..records import DelayProfile, KeyStatus, Record, Series, Window
 from ..store import Between, Transaction, Where
@@ -53,6 +54,7 @@ class Evaluator:
 
     def __init__(self, on_fault: OnFault | None = None) -> None:
         self._on_fault = on_fault or log_fault
+        self._lending = Lending()
         self._models: dict[str, _CachedModel] = {}
 
     def restrict(self, shards: Sequence[int]) -> None:
@@ -79,20 +81,22 @@ class Evaluator:
         cells = {window.key: window.cells for window in windows}
         amendments, next_due = pending_amendments(store, monitor, due, current), cache(monitor.due)
         habits = _habits(store, monitor, due)
-        budget = _CLOSES_AT_ONCE
+        budget, monitor.lending = _CLOSES_AT_ONCE, self._lending
         for series in due:
             late, habit = amendments[series.key], habits.get(series.key)
+            own = monitor.for_key(store, series.key)
             try:
                 surprised = late.incidents and is_young(monitor, current)
                 if monitor.state.amendments and (
                     late.closed or series.period < current or surprised
                 ):
                     habit = learn_habit(store, monitor, series.key, current)
-                models = self._take(store, monitor, series, habit, late.closed)
+                models = self._take(store, own, series, habit, late.closed)
                 following = _following(monitor, series, late)
                 evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
                 if late.closed:
                     evaluator.amend(models.rejudged)
+                evaluator.follow_events()
                 budget -= models.relearned + evaluator.close(before=current, most=budget)
                 if evaluator.series.period == current and evaluator.series.due is not None:
                     evaluator.look(cells.get(series.key), max(edge, evaluator.series.looked))
@@ -108,7 +112,7 @@ class Evaluator:
                 then = next_due(series.period, series.looked)
                 evaluator.series = replace(series, due=then if behind else max(then, watermark + 1))
                 if behind or not last:
-                    kept = _CachedModel(series.shard, _stamp(monitor, series), evaluator.baseline)
+                    kept = _CachedModel(series.shard, _stamp(own, series), evaluator.baseline)
                     self._models[series.key] = kept
             saved, changed = evaluator.finish()
             done.records += [*models.checkpoints, *saved]
@@ -163,4 +167,4 @@ def _following(monitor: Monitor, series: Series, late: KeyAmendments) -> Series:
 
 
 def _stamp(monitor: Monitor, series: Series) -> tuple[int | None, int, str]:
-    return series.closed, series.revision, fingerprint(monitor, series.key)
+    return series.closed, series.revision, fingerprint(monitor, series.key, series.period)

@@ -50,7 +50,8 @@ class KeyEvaluator:
         habit: Array | None,
     ) -> None:
         """`habit` is how late its events usually come; see `arrivals`."""
-        self._store, self._monitor, self.baseline = store, monitor, baseline
+        self._store, self.baseline = store, baseline
+        self._monitor = monitor.for_key(store, series.key)
         self.series, self._habit = series, habit
         self._judged: dict[int, tuple[Curve, Verdict | None]] = {}
         self._where: Where = {"monitor": monitor.name, "key": series.key}
@@ -110,10 +111,17 @@ class KeyEvaluator:
                 locked = changed or self._store.get(Incident, lock=True, id=incident.id)
                 self.tracker.mark_delayed(locked or incident)
 
+    def follow_events(self) -> None:
+        """Revise the open period's forecast, if the key's declared events have changed since."""
+        if self.series.events != self._monitor.events.digest_before(self.series.period + 1):
+            self.series = replace(self.series, revision=self.series.revision + 1)
+            self.issue(RevisedForecast)
+
     def issue(self, kind: type[IssuedForecast] = IssuedForecast) -> None:
         """Put the open period's forecast and band on record."""
         period, spec = self.series.period, self._monitor.spec
-        day = self._monitor.schedule.day(period)
+        day = self._monitor.day(period)
+        self.series = replace(self.series, events=self._monitor.events.digest_before(period + 1))
         if (forecast := self.baseline.forecast(day)) is None:
             return
         median, band = self.baseline.predictor.median(), self.baseline.envelope(day)

@@ -71,6 +71,19 @@ class Feedback:
         self._forget(series, periods[0], rebuild)
         self._relearn(series)
 
+    def prepare_revision(self, key: str) -> PreparedRebuild:
+        """Do the slow part of `revise` beforehand, in a transaction that only reads."""
+        series = self._series(key, lock=False)
+        rebuilt = restore_model(self._store, self._monitor, series, load_habit(self._store, series))
+        return PreparedRebuild(series.revision, rebuilt.checkpoints)
+
+    def revise(self, key: str, rebuild: PreparedRebuild) -> None:
+        """Bring the key's models and its open period in line with its declared events."""
+        series = self._series(key)
+        if rebuild.revision == series.revision:
+            self._store.save(rebuild.checkpoints)
+        self._relearn(series)
+
     def accept_level(self, key: str) -> None:
         """Take the present level as normal: today's, or yesterday's until half of today is in."""
         series = self._series(key)
@@ -100,7 +113,7 @@ class Feedback:
             raise ConfigError("name at least one day")
         if periods[-1] > series.period:
             raise ConfigError(
-                f"{schedule.date(periods[-1])} has not begun; declare it with --holidays instead"
+                f"{schedule.date(periods[-1])} has not begun; use `daycurve events add` instead"
             )
         return periods
 

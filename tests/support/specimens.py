@@ -10,6 +10,7 @@ from daycurve.models.attribution.explanation import Explanation, Slice
 from daycurve.stream import records
 from daycurve.stream.alerts import Incident, Notice
 from daycurve.stream.settings import MonitorSettings, Rule
+from daycurve.stream.time.declared import DeclaredEvent
 from daycurve.stream.time.watermarks import NEVER
 
 _KEY = "Zürich\0 💳"
@@ -56,6 +57,7 @@ RECORDS = [
     records.KeyStatus("m", _KEY, 0, "Warming up.", total=-1e18),
     records.Checkpoint("m", _KEY, 1, "[]", np.random.default_rng(0).bytes(300_000)),
     records.Override("m", _KEY, 1, "exclude"),
+    records.Declaration("m", "e", DeclaredEvent(name="Säle", start="2025-11-28", size=1.4)),
     records.Mute("m", "ATM-*", float("inf")),
     INCIDENT,
     records.Tally("m", _KEY, 1, 23, ("issuer",), (("", "é"),), ({"(other)": 2.0},), bytes(36)),

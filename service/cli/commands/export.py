@@ -25,7 +25,7 @@ def export(
     config: Config,
     table: Annotated[
         Literal["curves", "forecasts", "outlook", "alerts", "rejects"],
-        typer.Argument(help="forecasts are as issued; outlook is the open day and seven more."),
+        typer.Argument(help="forecasts are as issued; outlook has 7 days ahead, or 35 with --to."),
     ],
     form: Annotated[
         Format | None,

@@ -14,6 +14,8 @@ _OF_PERIOD = _OF_KEY | {"period": BigInteger}
 def upgrade() -> None:
     _late_events()
     _causes()
+    _add("series", "events", Text, existing="''")
+    _create("declarations", key={"monitor": Text, "id": Text}, required={"event": Text})
     _add("incidents", "ended_by", Text)
     _add("partitions", "blocked", Text)
     _add("standings", "unjudged", Boolean, existing="FALSE")
