@@ -5,7 +5,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-for requirements in (project["dependencies"], *project["optional-dependencies"].values()):
+extras = [each for name, each in project["optional-dependencies"].items() if name != "test"]
+for requirements in (project["dependencies"], *extras):
     for requirement in requirements:
         if bound := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
             print(f"{bound[1]}=={bound[2]}")
