@@ -220,6 +220,7 @@ def forget_positions(store: Transaction, source: str, prefix: str, now: float) -
 def _moved(
     row: PartitionState, position: Position | None, polled: PollBatch, now: float
 ) -> PartitionState:
+    row = replace(row, blocked=polled.blocked.get(row.partition))
     if position is not None:
         row = replace(row, offset=position.offset, log_id=position.log_id, moved_at=now)
     if (lag := polled.lag.get(row.partition)) is None:

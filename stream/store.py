@@ -20,7 +20,7 @@ class Between:
     stop: Any = None
 
 
-KeyCondition = Literal["firing", "normal", "warming_up", "gone"]
+KeyCondition = Literal["firing", "normal", "warming_up", "not_judged", "gone"]
 KeyOrder = Literal["worst", "volume", "activity", "key"]
 """All but `key` put firing keys first."""
 

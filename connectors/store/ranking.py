@@ -4,9 +4,15 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from ...stream.records import DayResult, KeyStatus, Series
+from ...stream.alerts import Incident
+from ...stream.records import DayResult, KeyStatus, MonitorState, Series
 from ...stream.store import KeyOrder, KeyQuery
+from ...stream.time.units import MINUTE
+from ...stream.time.watermarks import NEVER
 from .schema import TABLES
+
+_LONG_OVERDUE = 15 * MINUTE
+"""A key whose next look is this far behind the watermark has no verdict on the present."""
 
 _series, _key_status, _result = (TABLES[kind].c for kind in (Series, KeyStatus, DayResult))
 
@@ -18,9 +24,18 @@ _last_score = (
     .scalar_subquery()
 )
 _score = sql.case((_series.looked == 0, _last_score), else_=_key_status.score)
+_monitor, _incident = TABLES[MonitorState].c, TABLES[Incident].c
+_is_neglected = sql.exists().where(
+    _monitor.monitor == _series.monitor,
+    _monitor.removed | _series.due.between(NEVER + 1, _monitor.watermark - _LONG_OVERDUE),
+)
+_is_source_down = sql.exists().where(
+    _incident.end.is_(None), _incident.kind.in_(["source_unreachable", "consumer_stalled"])
+)
 _status = sql.case(
     (_series.firing, "firing"),
     (_series.due.is_(None), "gone"),
+    (_key_status.unjudged | _is_neglected | _is_source_down, "not_judged"),
     (_score.is_(None), "warming_up"),
     else_="normal",
 )

@@ -160,7 +160,9 @@ def _print_keys(console: Console, store: Transaction, monitor: Monitor) -> None:
     console.print(
         f"Errors are absolute, on {parts}; under 1 beats repeating last {last}.", style="dim"
     )
-    if statuses and not statuses[0].calibrated:
+    for status in store.load(KeyStatus, monitor=monitor.name, unjudged=True, limit=_MOST_KEYS):
+        console.print(plain(f"{status.key}: {status.note}"), style="bold red")
+    if statuses and not statuses[0].calibrated and not statuses[0].unjudged:
         console.print(statuses[0].note, style="dim")
 
 

@@ -40,11 +40,12 @@ class _Unstored:
     chunks: list[Chunk] = field(default_factory=list)
     lag: dict[str, int] = field(default_factory=dict)
     drained_at: dict[str, float] = field(default_factory=dict)
+    blocked: dict[str, str] = field(default_factory=dict)
     events: int = 0
 
     def add(self, poll: Poll, asked_at: float) -> None:
         self.chunks += poll.chunks
-        self.lag = dict(poll.lag)
+        self.lag, self.blocked = dict(poll.lag), dict(poll.blocked)
         self.drained_at |= {partition: asked_at for partition, lag in poll.lag.items() if lag == 0}
         for reading in (reading for chunk in poll.chunks for reading in chunk.readings.values()):
             self.events += len(reading.batch) + 10 * len(reading.rejects)
@@ -171,7 +172,13 @@ class Loop:
         unstored, self._unstored, began = self._unstored, _Unstored(), self._clock()
         drained = unstored.drained(timed_from := self._timer())
         polled = PollBatch(
-            self._source.name, assignment, unstored.chunks, unstored.lag, drained, finished
+            self._source.name,
+            assignment,
+            unstored.chunks,
+            unstored.lag,
+            drained,
+            finished,
+            unstored.blocked,
         )
         self._source.acknowledge(self._engine.ingest(polled))
         self._loop_health.checkpoint_at = self._clock()

@@ -115,7 +115,7 @@ def _describe(
         monitor=series.monitor,
         key=series.key,
         status=row.condition,
-        note="Long without events, so not judged until they resume." if gone else status.note,
+        note=_note(monitor, row.condition, status),
         calibrated=status.calibrated,
         day=monitor.schedule.date(series.period),
         at=row.status and monitor.local(status.at),
@@ -126,6 +126,16 @@ def _describe(
         sparkline=sparkline,
         **{name: None if gone else getattr(status, name) for name in _FIGURES + _FORECASTS},
     )
+
+
+def _note(monitor: Monitor, condition: KeyCondition, status: KeyStatus) -> str:
+    if condition == "gone":
+        return "Long without events, so not judged until they resume."
+    if condition != "not_judged" or status.unjudged:
+        return status.note
+    if monitor.state.removed:
+        return "Not judged: its monitor has left the configuration."
+    return "Not judged at present: reading is held up or catching up, as the feed's status tells."
 
 
 def _sparkline(subject: Subject) -> Sparkline:

@@ -14,6 +14,7 @@ from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from ...stream.alerts import HealthKind, Incident
 from ...stream.engine import Clock
+from ...stream.ingest.delays import delay_quantiles
 from ...stream.ingest.events import Reason
 from ...stream.monitor import Monitor
 from ...stream.records import (
@@ -109,19 +110,23 @@ class Metrics:
         self, scrape: Scrape, store: Transaction, monitor: Monitor, shards: list[int] | None
     ) -> None:
         order = "volume" if monitor.spec.additive else "activity"
-        query = KeyQuery(monitor.name, ("firing", "normal", "warming_up"), shards=shards)
+        query = KeyQuery(
+            monitor.name, ("firing", "normal", "warming_up", "not_judged"), shards=shards
+        )
         shown = store.ranked(query, order, self.most_keys)
         omitted = sum(store.census(query).values()) - len(shown)
         scrape.add("keys_omitted", "Keys left out by the cap.", omitted, monitor=monitor.name)
         firing = [series.incident for series, _, _ in shown if series.firing]
         alerts = {incident.key: incident for incident in store.load(Incident, id=firing)}
-        for series, status, _ in shown:
+        for series, status, condition in shown:
             key = {"monitor": monitor.name, "key": series.key}
             scrape.add("alert_firing", "1 while an alert on the key fires.", series.firing, **key)
             alert = alerts.get(series.key)
             about = "Events, amount or successes that the firing alert has cost (< 0) or added."
             impact, cause = (alert.impact, alert.cause) if alert else (0, None)
             scrape.add("alert_impact", about, impact, **key, cause=cause or "")
+            judged = condition in ("firing", "normal") and not (status and status.unjudged)
+            scrape.add("judged", "1 while the key has a verdict on the present.", judged, **key)
             about = "The last closed period's absolute error, over what was observed."
             scrape.add("forecast_error_ratio", about, series.error, **key)
             for name, (about, read) in _OF_STATUS.items():
@@ -161,6 +166,13 @@ def _add_monitor(scrape: Scrape, store: Transaction, monitor: Monitor, now: floa
     keys, firing = (store.count(Series, monitor=name, **where) for where in ({}, {"firing": True}))
     scrape.add("keys", "Keys that the monitor holds.", keys, monitor=name)
     scrape.add("keys_firing", "Keys with an alert that fires.", firing, monitor=name)
+    unjudged = store.census(KeyQuery(name)).get("not_judged", 0)
+    scrape.add(
+        "keys_not_judged", "Keys that should be judged and cannot be.", unjudged, monitor=name
+    )
+    for share, delay in delay_quantiles(monitor.state).items():
+        about = "The delay within which this share of the last seven days' events came."
+        scrape.add("event_delay_seconds", about, delay / SECOND, monitor=name, share=str(share))
     if monitor.state.watermark is not None:
         watermark, about = monitor.state.watermark / SECOND, "Input is complete up to this time."
         scrape.add("watermark_timestamp_seconds", about, watermark, monitor=name)

@@ -8,6 +8,7 @@ from ...models.curves import Measure
 from ...stream.alerts import Incident
 from ...stream.incidents.health import PATIENCE_SECONDS
 from ...stream.incidents.phrases import ratio_name
+from ...stream.ingest.delays import delay_quantiles
 from ...stream.monitor import Monitor
 from ...stream.records import DeliveryState, MonitorState, OutboxEntry, PartitionState
 from ...stream.store import Between, KeyCondition, KeyQuery, Transaction
@@ -18,6 +19,12 @@ from .views import View
 
 VERSION = version("daycurve")
 _SIMULATOR = "simulator"
+
+
+class Delay(View):
+    share: float
+    seconds: float
+    """That share of events came no later than this; 0 is within half a minute."""
 
 
 class MonitorStatus(View):
@@ -43,6 +50,8 @@ class MonitorStatus(View):
     rejects: dict[str, int]
     """Events set aside, by reason."""
     keys: dict[KeyCondition, int]
+    delays: list[Delay]
+    """How late live events came in the last seven days; empty without any."""
 
 
 class SourceStatus(View):
@@ -117,6 +126,10 @@ def _monitor(store: Transaction, monitor: Monitor) -> MonitorStatus:
         events=counts.get("used", 0),
         rejects={reason: count for reason, count in counts.items() if reason != "used"},
         keys=dict.fromkeys(get_args(KeyCondition), 0) | store.census(KeyQuery(monitor.name)),
+        delays=[
+            Delay(share=share, seconds=delay / SECOND)
+            for share, delay in delay_quantiles(monitor.state).items()
+        ],
     )
 
 

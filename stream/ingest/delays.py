@@ -4,7 +4,7 @@ An event's delay is how far its partition's watermark had passed it when it came
 the log alone, so a backlog shows the same delays as it would have live.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,6 +23,7 @@ DELAYS = np.round(30 * SECOND * np.sqrt(2) ** np.arange(28)).astype(np.int64)
 days."""
 RECENT = 7
 """The periods from which a key's habit is learned, and the days over which a feed's are shown."""
+_SHARES = (0.5, 0.9, 0.99, 0.999)
 _MOST_SLOTS = 1024
 """Delays are counted bin by bin, unless there are more bins than this."""
 
@@ -84,13 +85,13 @@ def _with_delays(state: MonitorState, delayed: Times, events: int, now: int) -> 
     return replace(state, delays=recent)
 
 
-def delay_quantiles(state: MonitorState, shares: Sequence[float]) -> dict[float, int]:
+def delay_quantiles(state: MonitorState) -> dict[float, int]:
     """The delay within which each share of recent events came, rounded up; 0 if on time."""
     if not state.delays:
         return {}
     came = np.cumsum(np.sum(list(state.delays.values()), axis=0))
     bounds = [0, *DELAYS[1:].tolist(), int(DELAYS[-1])]
-    return {share: bounds[np.searchsorted(came, share * came[-1])] for share in shares}
+    return {share: bounds[np.searchsorted(came, share * came[-1])] for share in _SHARES}
 
 
 def amend(

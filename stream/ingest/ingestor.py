@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
@@ -37,6 +37,8 @@ class PollBatch:
     drained: Collection[str]
     """The partitions that were read to their end at some point."""
     finished: bool = False
+    blocked: Mapping[str, str] = field(default_factory=dict)
+    """Why a partition cannot be read on, where the source knows."""
 
 
 class Ingestor:
@@ -180,6 +182,8 @@ class Ingestor:
         if self._polled.finished and part.newest is not None:
             settled = part.newest + parse_duration(settings.settle)
             self._parts[partition] = replace(part, watermark=_latest(part.watermark, settled))
+        elif partition in self._polled.blocked and not busy:
+            return  # Time waits, and is made up for if nothing comes of what was held back.
         elif not part.live or partition not in self._polled.drained:
             idle_timers.pop(partition, None)
         elif busy:

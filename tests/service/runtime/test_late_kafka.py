@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from cluster import Cluster
 from command import attempt, daycurve, exported
+from consuming import producer
 from payments import DAY, HOUR, Payments, moment
 
+from daycurve.connectors.kafka import metadata
 from daycurve.stream.records import DayResult, DeadLetter, Series
 
 pytest_plugins = ["store_fixtures"]
@@ -123,6 +125,29 @@ def test_a_pause_over_midnight_loses_nothing_and_resolves_as_delayed(cluster):
     assert not cluster.load(DayResult, key="POS")[-1].alerted
 
 
+def test_event_time_waits_for_an_open_transaction_and_the_alert_names_it(cluster, monkeypatch):
+    monkeypatch.setattr(metadata, "_LONG_TRANSACTION_SECONDS", 0.5)
+    cluster.settings["idle"] = "15s"
+    cluster.clock.set(moment(at(0, 12)))
+    cluster.publish(LIVE.between(at(0), at(0, 12)))
+    sender = producer(cluster.broker, **{"transactional.id": cluster.topic})
+    sender.init_transactions(60)
+    sender.begin_transaction()
+    sender.produce(cluster.topic, next(LIVE.between(at(0, 12), at(1)).messages())[1], partition=0)
+    sender.flush(30)
+    replica = cluster.embed()
+    cluster.until(lambda: cluster.partitions and cluster.partitions[0].blocked)
+    for _ in range(4):
+        cluster.let_pass(50)
+    [(_, summary)] = cluster.until(lambda: told(cluster))
+    assert f"Nothing is read from {cluster.topic}:0, as a transaction is still open" in summary
+    assert cluster.watermark <= moment(at(0, 12))
+    assert replica.get("/api/v1/key", key="POS").json()["status"] == "not_judged"
+    assert replica.metrics()['daycurve_keys_not_judged{monitor="default"}'] == 2
+    assert replica.metrics()['daycurve_judged{key="POS",monitor="default"}'] == 0
+    sender.commit_transaction(30)
+
+
 def test_an_incident_that_ended_during_downtime_is_told_in_the_past_tense(cluster):
     cluster.publish(
         LIVE.without("POS", at(0, 10), at(0, 11)).between(at(0), at(0, 13)), partition=0
@@ -152,6 +177,7 @@ def test_a_monitor_that_is_dropped_and_put_back_hides_no_outage(cluster):
     cluster.until(lambda: len(told(cluster)) == 2)
     assert told(cluster)[1][0] == "resolved"
     assert "monitor removed" in told(cluster)[1][1]
+    assert replica.get("/api/v1/key", monitor="default", key="ATM").json()["status"] == "not_judged"
     cluster.stop(replica)
 
     cluster.settings["monitors"] = {"all": {}, "default": {}}

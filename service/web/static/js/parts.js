@@ -9,7 +9,13 @@ const ICONS = {
   right: "m6 3 5 5-5 5",
   theme: "M13.5 9.5A5.8 5.8 0 0 1 6.5 2.5a5.8 5.8 0 1 0 7 7z",
 };
-const STATUS = { firing: "▲ Firing", normal: "Normal", warming_up: "Warming up", gone: "Gone" };
+const STATUS = {
+  firing: "▲ Firing",
+  normal: "Normal",
+  not_judged: "Not judged",
+  warming_up: "Warming up",
+  gone: "Gone",
+};
 
 export function iconButton(icon, label, onclick, disabled = false) {
   const picture = svg("svg.icon", { viewBox: "0 0 16 16" }, svg("path", { d: ICONS[icon] }));

@@ -91,6 +91,7 @@ function monitorCard(monitor, status) {
     pair("Complete up to", monitor.watermark ? format.moment(monitor.watermark) : format.NOTHING),
     pair("Keys", format.whole(Object.values(monitor.keys).reduce((a, b) => a + b))),
     pair("Events used", format.whole(monitor.events)),
+    delayRows(monitor.delays),
     rejects.map(([reason, events]) =>
       pair(`Set aside: ${reason.replaceAll("_", " ")}`, format.whole(events)),
     ),
@@ -102,6 +103,18 @@ function monitorCard(monitor, status) {
       : pair("Set aside", "0"),
   ];
   return listCard(`Monitor ${monitor.name}`, new Terms(status, monitor.name).describe(), rows);
+}
+
+/** Shares that came within the same time are told once, by the largest. */
+function delayRows(delays) {
+  const distinct = delays.filter(({ seconds }, at) => seconds !== delays[at + 1]?.seconds);
+  return distinct.map(({ share, seconds }, at) =>
+    pair(
+      `${+(100 * share).toFixed(1)}% of events arrive`,
+      seconds ? `within ${format.duration(seconds)}` : "on time",
+      at === 0 && "Over the last seven days",
+    ),
+  );
 }
 
 const pair = (name, value, detail) =>

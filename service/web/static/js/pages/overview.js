@@ -25,6 +25,7 @@ const TYPING_MS = 150;
 const STATES = [
   ["firing", "Firing"],
   ["normal", "Normal"],
+  ["not_judged", "Not judged"],
   ["warming_up", "Warming up"],
   ["gone", "Gone"],
 ];
@@ -101,12 +102,16 @@ function tiles(status, total) {
   const others = STATES.slice(1).filter(([state]) => keysWith(status, state));
   const events = Math.max(...status.monitors.map((monitor) => monitor.events));
   const health = feedHealth(status);
+  const unjudged = keysWith(status, "not_judged");
+  const allClear = unjudged
+    ? h("span.bad", `${format.count(unjudged, "key")} not judged`)
+    : "No key has an alert";
   return h(
     "dl.tiles",
     tile(
       "Firing",
       h("span", { class: alarms > 0 && "bad" }, format.whole(alarms)),
-      alarms ? `of ${format.count(total, "key")}` : "No key has an alert",
+      alarms ? `of ${format.count(total, "key")}` : allClear,
     ),
     tile(
       "Keys",
@@ -207,7 +212,7 @@ function row(key, status) {
     h("div.name", h("a.whole", { href: keyLink(key) }, h("bdi", key.key)), h("div.row", tags)),
     h(
       "div.trend",
-      key.status === "gone"
+      ["gone", "not_judged"].includes(key.status)
         ? h("span.muted.small", key.note)
         : sparkline(key, terms.fromZero),
     ),
