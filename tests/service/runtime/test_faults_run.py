@@ -1,5 +1,8 @@
 """Three replicas under every fault make what an undisturbed replay makes.
 
+Two channels' events come late and out of order. Their curves must be the replay's, and so must
+everything of the others.
+
 DAYCURVE_FAULT_RUN names another of the FORMS; DAYCURVE_FAULT_SEED changes the order of the faults.
 """
 
@@ -12,7 +15,7 @@ import pytest
 from chaos import FAILOVERS, Chaos
 from cluster import command
 from msgspec import structs
-from payments import CHANNELS, Payments
+from payments import CHANNELS, DAY, HOUR, Payments, moment
 from replicated import PrimaryAndStandby, ThreeBrokers
 
 from daycurve.connectors.store import Database
@@ -22,6 +25,7 @@ from daycurve.stream.records import DayResult, IssuedForecast, Window
 pytest_plugins = ["store_fixtures"]
 pytestmark = pytest.mark.kafka
 
+ON_TIME, LATE_CHANNELS = [*CHANNELS[1:5]], [CHANNELS[0], CHANNELS[5]]
 OTHER_FAULTS = ("pause", "join", "broker_restart", "database_restart")
 FORMS = {
     "quick": (20, 60_000, Counter(("kill", "kill_in_transaction", *OTHER_FAULTS))),
@@ -47,6 +51,23 @@ def servers(request, tmp_path):
             yield brokers, postgres
 
 
+def as_they_arrive(payments, days):
+    """Of the late channels, half come within an hour, a fifth next morning, and some in days."""
+    random = np.random.default_rng(0)
+    lot, time = random.random(len(payments)), payments.time
+    arrivals = np.select(
+        [lot < 0.5, lot < 0.7, lot < 0.75],
+        [
+            time + random.integers(HOUR, size=len(time)),
+            (time // DAY + 1) * DAY + 6 * HOUR,
+            time + random.integers(DAY, 2.9 * DAY, len(time)),
+        ],
+        time,
+    )
+    late = np.isin(payments.channel, LATE_CHANNELS) & (arrivals < moment(days - 0.1))
+    return payments[np.argsort(np.where(late, arrivals, time), stable=True)]
+
+
 def test_faults_change_no_curve_forecast_or_incident(servers, new_cluster, tmp_path):
     (days, count, faults), (broker, postgres) = FORM, servers
     payments = Payments.over(days + 0.25, count)
@@ -59,21 +80,24 @@ def test_faults_change_no_curve_forecast_or_incident(servers, new_cluster, tmp_p
     cluster.balanced()
 
     chaos = Chaos(cluster, postgres, int(os.environ.get("DAYCURVE_FAULT_SEED", "0")))
-    chaos.run(faults, payments)
+    chaos.run(faults, as_they_arrive(payments, days))
     cluster.drain()
     notices, seconds = cluster.deliver(), time.monotonic() - began
 
     assert cluster.counts == {"used": len(payments)}
     assert cluster.bins() == payments.bins()
     with replayed(payments, tmp_path) as calm, calm.read() as store:
-        for kind in (Window, DayResult, IssuedForecast):
-            np.testing.assert_equal(rows(cluster.load(kind)), rows(store.load(kind)))
-        expected = store.load(Incident)
+        for kind, keys in ((Window, [*CHANNELS]), (DayResult, ON_TIME), (IssuedForecast, ON_TIME)):
+            np.testing.assert_equal(*(rows(each.load(kind, key=keys)) for each in (cluster, store)))
+        learned = ([one.observed for one in each.load(DayResult)] for each in (cluster, store))
+        np.testing.assert_equal(*learned)
+        expected = store.load(Incident, key=ON_TIME)
     incidents = [incident for incident in cluster.load(Incident) if incident.key]
-    assert [structs.replace(incident, notified=False) for incident in incidents] == expected
+    punctual = [structs.replace(one, notified=False) for one in incidents if one.key in ON_TIME]
+    assert punctual == expected
     assert len(incidents) >= len(outages)
     fired = [number for state, number in notices if state == "firing"]
-    assert {incident.id for incident in incidents} <= set(fired)
+    assert {incident.id for incident in punctual} <= set(fired)
     print(
         f"RESULT {len(payments):,} events in {seconds:.0f} s; faults: {dict(chaos.struck)}; "
         f"{len(cluster.load(Window))} curves, {len(incidents)} incidents, "

@@ -114,12 +114,13 @@ def test_a_look_makes_no_query_for_each_key_though_all_are_late(rig):
         events = batch(times, (np.arange(len(times)) % keys).astype(str))
         arrivals = times + 20 * MINUTE * (np.arange(len(times)) // keys % 2)
         state, made = rig(now="2024-05-01", bins=24), queries.setdefault(keys, [])
-        deliver(state, events, arrivals, "2024-05-03T10:01", 21_600)
+        deliver(state, events, arrivals, "2024-05-03T10:30", 21_600)
         assert len(state.load(DelayProfile)) == keys
         sql.event.listen(
             state.database.engine, "before_cursor_execute", lambda *a, made=made: made.append(a[2])
         )
-        deliver(state, events, arrivals, "2024-05-03T11:01")
+        deliver(state, events, arrivals, "2024-05-03T11:30")
+        assert {series.looked for series in state.load(Series)} == {11}
     assert len(queries[2]) == len(queries[12])
 
 
