@@ -118,6 +118,7 @@ TAKEN_FOR_GRANTED = {
     "dashboard": a_warm_state,
     "forecasting": a_warm_state,
     "kafka": a_topic,
+    "late-events": a_topic,
     "operations": a_consumer_that_has_run,
 }
 

@@ -13,7 +13,7 @@ from daycurve.service.runtime.loop_health import LoopHealth
 from daycurve.service.web import app
 from daycurve.stream.errors import StoreUnavailableError
 from daycurve.stream.ingest.enrolment import SHARDS
-from daycurve.stream.records import DeliveryState, OutboxEntry, PartitionState, Series
+from daycurve.stream.records import DeliveryState, MonitorState, OutboxEntry, PartitionState, Series
 
 pytest_plugins = ["web_fixtures"]
 
@@ -33,6 +33,7 @@ def troubled(serve):
     site, stall = serve(loop_health=consumer()), incident("", monitor="", kind="consumer_stalled")
     waits = {"a": NOW - 90, "b": NOW - 5, "not due": NOW + 900}
     with site.database.write() as store:
+        store.save(replace(one, delays={0: (80, 20)}) for one in store.load(MonitorState))
         store.delete(PartitionState)
         store.save(
             [PartitionState("kafka", "t:0", lag=7), PartitionState("kafka", "t:1", lag=0), stall]
