@@ -43,6 +43,14 @@ def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) ->
         for period, cells in monitor.cells(store, key, list(range(first, before)))
         if cells is not None
     }
+    if current in events:
+        # The newest events that will be late have not come, and would make the key look punctual.
+        settled = (monitor.state.watermark or 0) - monitor.schedule.length(current) // 12
+        events[current][
+            slots[min(monitor.schedule.edge_at(current, settled), len(slots) - 1)] :
+        ] = 0
+    if not any(each.any() for each in events.values()):
+        return None
     most = min(max(each.sum() for each in events.values()) / _EVENTS_IN_A_PART, slots[-1] + 1)
     parts = next((number for number in _PARTS if number <= most), 1)
     nothing = np.zeros_like(delayed[0].counts)
