@@ -39,7 +39,13 @@ class Database:
                 current = prepare.is_current(connection, self.name, create=create)
             if not current:
                 with self.connect(write=True) as connection:
-                    prepare.upgrade(connection)
+                    prepare.upgrade(connection, self.consuming())
+        except StoreBusyError:
+            self.close()
+            raise StoreError(
+                f"an older daycurve is running on {self.name}, whose format this one would change; "
+                "stop all its replicas first"
+            ) from None
         except BaseException:
             self.close()
             raise

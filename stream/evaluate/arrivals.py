@@ -36,13 +36,10 @@ def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) ->
     if not delayed:
         return None
     counts, slots = {row.period: row.counts for row in delayed}, slots_of_bins(monitor.spec.bins)
-    events = {
-        period: np.bincount(slots, np.nan_to_num(monitor.aggregate.read(cells, period)[1])).astype(
-            float
-        )
-        for period, cells in monitor.cells(store, key, list(range(first, before)))
-        if cells is not None
-    }
+    # Periods that came in one flush are one occasion, for which the newest stands.
+    occasions = {_arrival(monitor, row): row.period for row in delayed}.values()
+    periods = [p for p in range(first, before) if p not in counts or p in occasions]
+    events = _events_by_slot(store, monitor, key, periods)
     if current in events:
         # The newest events that will be late have not come, and would make the key look punctual.
         settled = (monitor.state.watermark or 0) - monitor.schedule.length(current) // 12
@@ -65,6 +62,26 @@ def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) ->
 def is_young(monitor: Monitor, current: int) -> bool:
     """Whether no whole period has been watched live, so that the open one has to serve."""
     return monitor.first_live_period is not None and current - monitor.first_live_period < 2
+
+
+def _arrival(monitor: Monitor, delayed: DelayCounts) -> int:
+    """The period in which a window's delayed events came, on average."""
+    counts, schedule = delayed.counts, monitor.schedule
+    start, end = schedule.start(delayed.period), schedule.end(delayed.period)
+    happened = (np.arange(len(counts)) + 0.5) / len(counts) * (end - start)
+    came = np.add.outer(happened, DELAYS * 2**0.25)  # the middle of each class
+    return schedule.period_at(start + round((came * counts).sum() / max(counts.sum(), 1)))
+
+
+def _events_by_slot(
+    store: Transaction, monitor: Monitor, key: str, periods: list[int]
+) -> dict[int, Array]:
+    slots, read = slots_of_bins(monitor.spec.bins), monitor.aggregate.read
+    return {
+        period: np.bincount(slots, np.nan_to_num(read(cells, period)[1])).astype(float)
+        for period, cells in monitor.cells(store, key, periods)
+        if cells is not None
+    }
 
 
 def _outstanding(counts: Array, events: Array, parts: int) -> Array:

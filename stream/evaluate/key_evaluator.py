@@ -98,8 +98,12 @@ class KeyEvaluator:
         issued = {forecast.period: forecast.expected for forecast in stored}
         for period, (curve, verdict) in rejudged.items():
             self._records.append(result := self._result(curve, verdict, issued.get(period)))
-            if period == self.series.closed:
-                self.series = replace(self.series, error=result.error())
+            series, closed = self.series, self.series.closed or period
+            if period == closed:
+                self.series = series = replace(series, error=result.error())
+            # A key that only ever comes late must not be taken for gone.
+            if closed - series.empty < period <= closed and np.nansum(curve.events):
+                self.series = replace(series, active=series.active + 1, empty=closed - period)
         self._judged |= rejudged
         self.issue(RevisedForecast)
 

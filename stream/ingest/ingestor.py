@@ -175,7 +175,9 @@ class Ingestor:
                 if (window := (stored.key, stored.period)) in added:
                     added[window] = aggregate.merge(stored.cells, added[window])
             self._store.save(Window(name, *window, cells) for window, cells in added.items())
-        enrol(self._store, name, self._polled.source, windows, event_filter.series, live=live)
+        enrol(
+            self._store, name, self._polled.source, windows, event_filter.series, into_gaps=not live
+        )
 
     def _pass_time(self, partition: str, idle_timers: dict[str, IdleTimer], *, busy: bool) -> None:
         part, settings = self._parts[partition], self._monitor.settings

@@ -91,7 +91,7 @@ class Splice:
             store.delete(Window, monitor=name, key=key, period=period)
         self._copy_tallies(store, monitor, scratch, where)
         known = {series.key: series for series in store.load(Series, monitor=name, key=keys)}
-        enrol(store, name, self.source, changed, known, live=False)
+        enrol(store, name, self.source, changed, known, into_gaps=False)
         amended = {*changed, *_unlearned(store, where, known, [*new], span)}
         state = amend(store, monitor.state, sorted(amended), at_once=True)
         self.curves += len(changed)

@@ -3,17 +3,20 @@
 import io
 import json
 from collections import Counter
+from contextlib import ExitStack
 
 import needs
 import pandas as pd
 import psycopg
 import pytest
 import scene
-from command import daycurve, exported
+from command import attempt, daycurve, exported
+from filelock import FileLock
 from receiver import Receiver
 
 pytest_plugins = ["store_fixtures"]
 
+RELEASED_WRITERS_LOCK = 0x6461_7963_7572_7665
 RECORDED_TABLES = {
     *("partitions", "feeds", "progress", "series", "windows", "outlooks", "outcomes"),
     *("standings", "marks", "mutes", "incidents", "evidence", "outbox", "routes", "letters"),
@@ -87,6 +90,19 @@ def test_a_released_backup_is_restored_whole(released, new_state, tmp_path, kind
     assert backup.read_bytes() == scene.unpacked("backup.db")
     if kind == "postgresql":
         assert_same_rows(contents(released(kind)), state)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_the_format_is_not_changed_under_a_released_consumer(released, kind):
+    state = released(kind)
+    with ExitStack() as consumer:
+        if kind == "sqlite":
+            consumer.enter_context(FileLock(state / "writer.lock"))
+        else:
+            session = consumer.enter_context(psycopg.connect(state, autocommit=True))
+            session.execute("SELECT pg_advisory_lock_shared(%s)", [RELEASED_WRITERS_LOCK])
+        assert "an older daycurve is running" in attempt("export", "alerts", "--state", state).err
+    assert scene.query(state, "SELECT * FROM daycurve_format") == [{"version_num": "1"}]
 
 
 @pytest.mark.kafka

@@ -1,5 +1,6 @@
 """Check a store's format, and bring it up to date. Alembic is imported only to migrate."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import sqlalchemy as sql
@@ -31,13 +32,15 @@ def is_current(connection: sql.Connection, name: str, *, create: bool) -> bool:
     return found == FORMAT
 
 
-def upgrade(connection: sql.Connection) -> None:
+def upgrade(connection: sql.Connection, alone: AbstractContextManager[None]) -> None:
+    """`alone` keeps consumers out: one of an older version could not write the new tables."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-    if stored_format(connection) is None:
+    if (found := stored_format(connection)) is None:
         _create(connection)
-    else:
-        migrate(connection)
+    elif found < FORMAT:
+        with alone:
+            migrate(connection)
 
 
 def migrate(connection: sql.Connection) -> None:

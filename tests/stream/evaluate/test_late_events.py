@@ -164,6 +164,29 @@ def test_a_key_that_only_uploads_the_next_morning_is_not_called_normal(rig):
     assert quantiles[0.5] == 0 and 24 * HOUR < quantiles[0.99] < 36 * HOUR
 
 
+def test_a_key_that_is_never_on_time_is_not_taken_for_gone(rig):
+    times = poisson("2024-05-01", 19, 200)
+    events = batch(times, np.resize(["online", "offline"], len(times)))
+    offline = events.key == events.keys.index("offline")
+    state = rig(now="2024-05-01", bins=24)
+    arrivals = np.where(offline, (times // DAY + 1) * DAY + 6 * HOUR, times)
+    deliver(state, events, arrivals, "2024-05-19T12:00", 21_600)
+    assert conditions(state)["offline"] == "not_judged"
+    learned = sum(np.nansum(result.observed) for result in state.load(DayResult, key="offline"))
+    assert learned == pytest.approx(np.sum(offline & (times < at("2024-05-19"))), rel=0.1)
+
+
+def test_a_flush_of_several_days_is_no_habit(rig):
+    times = poisson("2024-05-01", 11, 2000)
+    events = batch(times, np.resize(["online", "stuck"], len(times)))
+    stuck = (events.key == events.keys.index("stuck")) & (times >= at("2024-05-06"))
+    arrivals = np.where(stuck, np.maximum(times, at("2024-05-09T22:00")), times)
+    state = rig(now="2024-05-01", bins=96)
+    deliver(state, events, arrivals, "2024-05-10T12:00", 21_600)
+    assert state.counts.keys() == {"used"}
+    assert all(profile.outstanding is None for profile in state.load(DelayProfile))
+
+
 def test_events_that_stop_being_late_are_no_surge(rig):
     late = np.random.default_rng(0).random(len(TIMES)) < 0.4
     late &= (at(TODAY) <= TIMES) & (at("2024-05-26") > TIMES)

@@ -1,4 +1,4 @@
-"""Adds to the first format, and changes nothing that it holds."""
+"""Adds to the first format, and changes nothing that it holds but the checkpoints."""
 
 import sqlalchemy as sql
 from alembic import op
@@ -29,14 +29,9 @@ def _late_events() -> None:
     _add("series", "relearned_at", BigInteger)
     _add("progress", "read_at", BigInteger)
     _add("progress", "replaced_keys", Text)
-    op.rename_table("snapshots", "old_snapshots")
-    if op.get_bind().dialect.name == "postgresql":
-        op.drop_constraint("snapshots_pkey", "old_snapshots")
+    # A cache, whose models are of a kind that is rebuilt from the curves in any case.
+    op.drop_table("snapshots")
     _create("snapshots", key=_OF_PERIOD, required={"recipe": Text, "state": LargeBinary})
-    op.execute(
-        "INSERT INTO snapshots SELECT monitor, key, period, recipe, state FROM old_snapshots"
-    )
-    op.drop_table("old_snapshots")
     _create("amendments", key=_OF_PERIOD, required={"number": BigInteger})
     _create("delay_counts", key=_OF_PERIOD, required={"counts": LargeBinary})
     _create("delay_profiles", key=_OF_KEY, required={}, optional={"outstanding": LargeBinary})
