@@ -42,7 +42,7 @@ def explain_span(
     until: str | None = None,
 ) -> SpanReport:
     """Of the period that holds `day`, by default the open one; by default all that is judged."""
-    schedule, where = monitor.schedule, {"monitor": monitor.name, "key": key}
+    schedule = monitor.schedule
     if not monitor.settings.by:
         raise ConfigError(f"monitor {monitor.name!r} has no dimensions; name them with --by")
     if (series := store.get(Series, monitor=monitor.name, key=key)) is None:
@@ -60,7 +60,9 @@ def explain_span(
         raise ConfigError(f"nothing of {day} is judged yet{f' from {since}' if since else ''}")
     [(_, cells)] = monitor.cells(store, key, [period])
     curve, expected = monitor.curve(period, cells, judged), None
-    if (issued := store.get(IssuedForecast, lock=False, **where, period=period)) is not None:
+    if (
+        issued := store.get(IssuedForecast, monitor=monitor.name, key=key, period=period)
+    ) is not None:
         expected = where_observed(issued.expected, curve, additive=monitor.spec.additive)
     span = Explainer(store, monitor, key).explain(curve, expected, start, min(stop, judged))
     return _report(monitor, span)

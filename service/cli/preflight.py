@@ -98,6 +98,9 @@ def _events(
         offset = int(batch.offset[row])
         moment = to_datetime(batch.time[row], fields.timezone).isoformat()
         value = "" if batch.value is None else f", value {batch.value[row]:.10g}"
+        value += "" if batch.trials is None else f" of {batch.trials[row]:.10g}"
+        for name, labels in zip(fields.by, batch.dimensions, strict=True):
+            value += f", {name} {labels.texts[int(labels.codes[row])]!r}"
         read = f"  -> time {moment}, key {batch.keys[batch.key[row]]!r}{value}"
         yield _message(run.partition, offset, decoder.shown(run, offset)), read
 

@@ -48,7 +48,11 @@ class Explainer:
     def __init__(
         self, store: Transaction, monitor: Monitor, key: str, recent: Iterable[Incident] = ()
     ) -> None:
-        self._store, self._monitor, self._recent = store, monitor, recent
+        self._store, self._monitor, self._recent = (
+            store,
+            monitor.for_key(store, key, lent=False),
+            recent,
+        )
         self._where: Where = {"monitor": monitor.name, "key": key}
         self._by = monitor.settings.by
 
@@ -112,6 +116,7 @@ class Explainer:
             return not (
                 other in excluded
                 or schedule.day(other).holiday != schedule.day(period).holiday
+                or self._monitor.events.occasions(other)
                 or not self._monitor.watched(other)[start:stop].any()
                 or any(
                     from_datetime(each.since) < high
@@ -127,8 +132,9 @@ class Explainer:
         if self._monitor.settings.period != "day":
             yield from range(1, 2 * _REFERENCE_PERIODS + 1)
             return
-        weekday = self._monitor.schedule.date(period).weekday()
-        alike = [lag for lag in range(1, 7) if ((weekday - lag) % 7 >= 5) == (weekday >= 5)]
+        schedule = self._monitor.schedule
+        weekday, weekend = schedule.date(period).weekday(), schedule.day(period).facts.weekend
+        alike = [n for n in range(1, 7) if ((weekday - n) % 7 in weekend) == (weekday in weekend)]
         yield from dict.fromkeys([7, 14, 21, *alike, 28, *range(1, 7)])
 
     def _reference(

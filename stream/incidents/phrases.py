@@ -43,6 +43,8 @@ def ratio_name(settings: MonitorSettings) -> str:
 
 def describe_cause(settings: MonitorSettings, found: Explanation) -> str:
     """One sentence; none where there was nothing to compare."""
+    if found.finding == "even" and not found.slices:
+        return f"No cause can be told: {' and '.join(settings.by)} never varied."
     if found.finding == "even":
         over = " and ".join(settings.by) if len(settings.by) <= 2 else "all dimensions"
         return f"Spread evenly over {over}."

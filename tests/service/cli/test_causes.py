@@ -104,3 +104,9 @@ def test_a_success_that_never_occurs_is_pointed_out(tmp_path):
 def test_a_mistaken_flag_says_what_to_write(tmp_path, flags, message):
     (tmp_path / "t.csv").write_text("time,status\n2025-03-01 10:00:01,approved\n")
     assert message in attempt("replay", tmp_path / "t.csv", *flags, "--state", tmp_path / "s").err
+
+
+def test_a_blank_dimension_is_not_called_an_even_spread(payments):
+    curves = Daycurve(measure="ratio", success="status=approved", by="issuer")
+    alerts = curves.learn_many(payments.assign(issuer="")).alerts()
+    assert alerts.detail.str.startswith("No cause can be told: issuer never varied.").any()
