@@ -7,6 +7,7 @@ from ...stream.errors import SinkError
 from .client import ClientError, OversizedError, Record, Writer
 from .libraries import library
 from .settings import KafkaSettings
+from .tokens import Token, tokens_for
 
 _RECORDS_IN_FLIGHT = 10_000
 
@@ -22,6 +23,7 @@ class Producer:
         self._settings = settings
         self._timeout_seconds = timeout_seconds
         self._writer: Writer | None = None
+        self._token: Token | None = None
 
     def send(self, topic: str, records: Iterable[Record]) -> None:
         """Return once the broker has acknowledged every (key, value), in order within a key.
@@ -46,6 +48,11 @@ class Producer:
             writer.close()
 
     def _connected(self) -> Writer:
+        if (sasl := self._settings.sasl) and sasl.uses_tokens:
+            # librdkafka renews its token only while it is polled, which an idle writer is not.
+            former, self._token = self._token, tokens_for(sasl).current()
+            if self._token != former:
+                self.close()
         if self._writer is None:
             self._writer = library(self._settings).writer(self._settings, self._timeout_seconds)
         return self._writer

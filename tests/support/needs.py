@@ -10,7 +10,6 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("DAYCURVE_DATA", ROOT.parent / "shared" / "data"))
-_reservations = []
 
 
 def missing(reason):
@@ -50,7 +49,7 @@ def free_port():
         except OSError:
             reservation.close()
         else:
-            _reservations.append(reservation)
+            reservation.detach()  # It stays bound, with no object to close it.
             return port
     raise AssertionError("every port outside the ephemeral range is taken")
 
