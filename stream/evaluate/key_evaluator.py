@@ -237,6 +237,7 @@ class KeyEvaluator:
         additive, learning = self._monitor.spec.additive, self.baseline.status()
         whole = partial(overall, additive=additive)
         blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
+        verdict = None if blind else verdict
         status = KeyStatus(
             **self._where,
             at=self._monitor.instant(curve.day.index, edge),

@@ -5,13 +5,15 @@ import shutil
 
 import numpy as np
 import pytest
+from chaos import publishing
 from cluster import Cluster
 from command import attempt, daycurve, exported
 from consuming import producer
-from payments import DAY, HOUR, Payments, moment
+from kafka import TopicPartition
+from payments import CHANNELS, DAY, HOUR, PARTITIONS, Payments, moment
 
 from daycurve.connectors.kafka import metadata
-from daycurve.stream.records import DayResult, DeadLetter, Series
+from daycurve.stream.records import DayResult, DeadLetter, MonitorState, Series
 
 pytest_plugins = ["store_fixtures"]
 pytestmark = pytest.mark.kafka
@@ -247,6 +249,42 @@ def test_an_unordered_snapshot_is_counted_whole_by_backfill(
         cluster.stop(replica)
     assert "Caught up" in caplog.text
     assert ("events as late" in caplog.text) == beside_consumer
+
+
+def test_a_new_monitor_takes_its_history_while_two_replicas_read_on(broker, tmp_path, new_state):
+    payments = Payments.over(9.5, 24_000)
+    deleted, held, flowing = (
+        payments.between(0, 2.5),
+        payments.between(2.5, 8),
+        payments.between(8, 10),
+    )
+    with Cluster(tmp_path, broker, new_state("postgresql"), "kafka-python") as cluster:
+        cluster.publish(deleted)
+        replica = cluster.embed()
+        cluster.drain()
+        with broker.admin() as admin:
+            admin.delete_records({TopicPartition(cluster.topic, n): -1 for n in range(PARTITIONS)})
+        cluster.publish(held)
+        cluster.drain()
+        cluster.settings["monitors"] = {"default": {}, "new": {"event_id": "id"}}
+        assert "restart it with them first" in attempt("backfill", "-c", cluster.config()).err
+        cluster.stop(replica)
+        cluster.embed(), cluster.embed()
+        cluster.balanced()
+        with publishing(cluster, flowing, seconds=3):
+            cluster.until(lambda: cluster.load(Series, monitor="new"))
+            daycurve("backfill", "-c", cluster.config(), "--monitor", "new")
+        cluster.drain()
+        old, new = (exported("curves", cluster.state, "--monitor", m) for m in ("default", "new"))
+        assert (old.value.sum(), new.value.sum()) == (len(payments), len(held) + len(flowing))
+        both = new[new.day > "2025-03-05"].merge(old, on=["key", "day", "bin"])
+        assert both.value_x.equals(both.value_y)
+        assert new[(new.day == "2025-03-05") & (new.bin < 500)].value.isna().all()
+        assert len(cluster.load(DayResult, monitor="new")) == 7 * len(CHANNELS)
+        assert cluster.load(MonitorState, monitor="new")[0].counts == {"used": new.value.sum()}
+        cluster.publish(held[-10:])
+        cluster.drain()
+        assert cluster.load(MonitorState, monitor="new")[0].counts["duplicate"] == 10
 
 
 def test_a_complete_file_says_that_it_holds_more_and_replaces_beside_a_consumer(cluster, tmp_path):
