@@ -37,7 +37,7 @@ _FEWEST_TO_TELL = 20
 
 
 @dataclass(frozen=True)
-class _Comparison:
+class _RunAgainstStore:
     """A run of events against the stored curves, over the time between its first and its last."""
 
     brought: float
@@ -137,7 +137,7 @@ class Overlaps:
                 filled[some] = monitor.aggregate.holds(window.cells, period, places.start[some])
         return np.flatnonzero(filled)
 
-    def _compare(self, rows: Times, since: int) -> _Comparison:
+    def _compare(self, rows: Times, since: int) -> _RunAgainstStore:
         monitor, schedule = self._monitor, self._monitor.schedule
         if (ids := self._batch.event_id) is not None:
             firsts = rows[np.unique(ids[rows], return_index=True)[1]]
@@ -163,7 +163,7 @@ class Overlaps:
                     own = (batch.key == batch.keys.index(key)) & (places.period == period)
                     bins = places.start[own] * len(ours) // schedule.length(period)
                     surplus.append(rows[own][_one_for_each(bins, beyond)])
-        return _Comparison(brought, stored, np.concatenate(surplus))
+        return _RunAgainstStore(brought, stored, np.concatenate(surplus))
 
     def _count_off_ties(
         self, others: Sequence[PartitionProgress], rows: Mapping[str, slice]
