@@ -216,6 +216,11 @@ class _Repairer:
         with self.scratch.read() as scratch:
             keys = tuple(scratch.distinct(Series, "key", monitor=name))
         with self._locked(name) as (store, monitor):
+            if monitor.newest and not store.count(Series, monitor=name, key=list(keys)):
+                raise ConfigError(
+                    f"monitor {name!r} has none of the file's keys, such as {keys[0]!r}, so there "
+                    "is nothing to replace; check --key, or add them without --replace"
+                )
             first, last = map(monitor.schedule.period_at, (splice.first, splice.last))
             around = Between(first - 1, last + 2)
             absent = len({*store.distinct(Window, "key", monitor=name, period=around)} - {*keys})

@@ -84,11 +84,18 @@ def test_replace_into_no_state_is_a_replay(replay, tmp_path):
     assert_same(tmp_path, "curves", "forecasts")
 
 
-def test_replace_refuses_other_bins_and_changes_nothing(replay, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "complaint"), [(FLAGS[:2], "made with bins = 96"), (FLAGS[2:], "check --key")]
+)
+def test_replace_with_a_flag_forgotten_is_refused_and_changes_nothing(
+    replay, tmp_path, flags, complaint
+):
     replay(EVENTS[:5000])
     before = exported("curves", tmp_path / "state")
-    done = attempt("replay", tmp_path / "events.csv", "--replace", "--state", tmp_path / "state")
-    assert (done.status, "made with bins = 96" in done.err) == (2, True)
+    done = attempt(
+        "replay", tmp_path / "events.csv", *flags, "--replace", "--state", tmp_path / "state"
+    )
+    assert (done.status, complaint in done.err) == (2, True)
     pd.testing.assert_frame_equal(exported("curves", tmp_path / "state"), before)
 
 
