@@ -63,8 +63,9 @@ class KafkaSource:
         if time.monotonic() >= self._commit_at:
             self._commit()
         metadata = self._poller.latest() or metadata
-        blocked = {name: why for name, cursor in self._cursors.items() if (why := cursor.problem)}
         lag = self._lag(metadata)
+        # A past fault does not block a partition that has nothing left to read.
+        blocked = {name: why for name in lag if lag[name] and (why := self._cursors[name].problem)}
         # Time must not run on past events that are written, and only wait for their commit.
         for name, waiting in self._poller.held_back.items():
             if lag.get(name) == 0:

@@ -60,8 +60,9 @@ class ProgressLog:
 
     def note(self, poll: Poll) -> None:
         """After what the poll brought is stored."""
-        if poll.assignment.owned and len(poll.lag) == len(poll.assignment.owned):
-            self._tell_lag(sum(lag for name, lag in poll.lag.items() if name not in poll.blocked))
+        owned = poll.assignment.owned
+        if owned and len(poll.lag) == len(owned) and not poll.blocked:
+            self._tell_lag(sum(poll.lag.values()))
         if abs(self._clock() - self._looked_at) >= _LOOK_SECONDS:
             self.tell_rejects()
 

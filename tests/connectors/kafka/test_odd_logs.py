@@ -8,6 +8,7 @@ from consuming import CLIENTS, Reader, event, fill, kafka_settings, producer
 from kafka.record import MemoryRecords
 
 from daycurve.connectors.kafka import kafka_python
+from daycurve.connectors.kafka.client import ClientError
 from daycurve.connectors.messages.settings import MessageLimits
 from daycurve.stream.ingest.events import Reason
 
@@ -74,6 +75,20 @@ def test_librdkafka_cannot_pass_such_a_batch_and_the_source_says_why(broker, wit
         reader.until(lambda poll: poll.blocked)
     assert reader.store.numbers == [0]
     assert 'client = "kafka-python"' in reader.last.blocked[f"{with_a_bomb}:0"]
+
+
+def test_a_fetch_that_failed_once_leaves_no_quiet_partition_blocked(broker, monkeypatch):
+    def fail(*_, **__):
+        raise ClientError("a passing fault")
+
+    fill(broker, topic := broker.create_topic(), [0])
+    with Reader(kafka_settings(broker, "kafka-python", topic)) as reader:
+        reader.drain(1)
+        with monkeypatch.context() as patch:
+            patch.setattr(kafka_python._PythonConsumer, "fetch", fail)
+            reader.step()
+        reader.drain(1)
+    assert not reader.last.blocked
 
 
 def test_the_public_api_alone_reads_past_markers(broker, monkeypatch):

@@ -29,7 +29,7 @@ ON_TIME, LATE_CHANNELS = [*CHANNELS[1:5]], [CHANNELS[0], CHANNELS[5]]
 OTHER_FAULTS = ("pause", "join", "broker_restart", "database_restart")
 FORMS = {
     "quick": (20, 60_000, Counter(("kill", "kill_in_transaction", *OTHER_FAULTS))),
-    "failover": (20, 60_000, Counter(FAILOVERS * 2)),
+    "failover": (20, 60_000, Counter(("kill_in_transaction", *OTHER_FAULTS, *FAILOVERS * 2))),
     "long": (
         60,
         1_020_000,
