@@ -4,9 +4,9 @@ import base64
 import json
 import subprocess
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
 from urllib.parse import parse_qsl, unquote_plus
+
+from loopback import LoopbackServer
 
 CLIENT_ID, CLIENT_SECRET, AUDIENCE = "daycurve", "made:up+secret", "kafka"
 NAME = "test-issuer"
@@ -31,39 +31,20 @@ def make_keys(folder):
     (folder / "jwks.json").write_text(json.dumps({"keys": [key]}))
 
 
-class Issuer:
+class Issuer(LoopbackServer):
     """`grants` holds the form of each request that got a token. `outage` is a status to answer."""
 
     def __init__(self, folder, lifetime=600, audience=AUDIENCE):
         self.grants, self.outage, self.states_lifetime = [], None, True
         self._key, self._lifetime, self._audience = folder / "issuer.key", lifetime, audience
-        issuer = self
+        super().__init__()
 
-        class Handler(BaseHTTPRequestHandler):
-            def do_POST(self):
-                form = dict(
-                    parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode())
-                )
-                status, answer = issuer._answer(self.headers["Authorization"], form)
-                self.send_response(status)
-                self.end_headers()
-                self.wfile.write(json.dumps(answer).encode())
+    def answer(self, request):
+        form = dict(parse_qsl(request.rfile.read(int(request.headers["Content-Length"])).decode()))
+        status, answer = self._grant(request.headers["Authorization"], form)
+        return status, json.dumps(answer).encode()
 
-            def log_message(self, *_):
-                pass
-
-        self._http = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._http.server_port}/token"
-
-    def __enter__(self):
-        Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._http.shutdown()
-        self._http.server_close()
-
-    def _answer(self, authorization, form):
+    def _grant(self, authorization, form):
         login = base64.b64decode(authorization.removeprefix("Basic ")).decode().split(":")
         if self.outage:
             return self.outage, {}

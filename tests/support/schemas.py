@@ -2,11 +2,10 @@
 
 import io
 import json
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
 
 import fastavro
 import needs
+from loopback import LoopbackServer
 
 CONFLUENT = needs.ROOT / "tests" / "samples" / "confluent"
 NUMBERED = {
@@ -29,7 +28,7 @@ def framed(schema_id, body):
     return b"\0" + schema_id.to_bytes(4) + body
 
 
-class SchemaServer:
+class SchemaServer(LoopbackServer):
     """`entries` is by path, such as schemas/ids/7. While `outage` is a status, it answers that,
     with `page`. The paths in `deleted` are soft-deleted.
     """
@@ -37,40 +36,16 @@ class SchemaServer:
     def __init__(self, tls=None):
         self.entries, self.outage, self.requests = {}, None, []
         self.page, self.deleted = b"<html>Sorry</html>", set()
-        server = self
+        super().__init__(tls)
 
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                server.requests.append((self.path, self.headers.get("Authorization")))
-                path, _, query = self.path[1:].partition("?")
-                is_hidden = path in server.deleted and "deleted=true" not in query
-                entry = None if is_hidden else server.entries.get(path)
-                unknown = b'{"error_code": 40403}'
-                self.send_response(server.outage or (200 if entry else 404))
-                self.end_headers()
-                self.wfile.write(
-                    server.page
-                    if server.outage
-                    else json.dumps(entry).encode()
-                    if entry
-                    else unknown
-                )
-
-            def log_message(self, *_):
-                pass
-
-        self._http = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        if tls:
-            self._http.socket = tls.wrap_socket(self._http.socket, server_side=True)
-        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self._http.server_port}"
-
-    def __enter__(self):
-        Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._http.shutdown()
-        self._http.server_close()
+    def answer(self, request):
+        self.requests.append((request.path, request.headers.get("Authorization")))
+        path, _, query = request.path[1:].partition("?")
+        if self.outage:
+            return self.outage, self.page
+        if path not in self.entries or (path in self.deleted and "deleted=true" not in query):
+            return 404, b'{"error_code": 40403}'
+        return 200, json.dumps(self.entries[path]).encode()
 
     def add(self, path, schema, **more):
         self.entries[path] = {"schema": json.dumps(schema), **more}
