@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from daycurve.models.curves import Array
-from daycurve.models.depth import modified_band_depth
+from daycurve.models.functional.depth import modified_band_depth
 
 
 class Rival(Protocol):

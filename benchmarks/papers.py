@@ -15,9 +15,9 @@ from daycurve.models.analysis.comparison import Design, compare_methods
 from daycurve.models.analysis.monthly import GRID, analyze_monthly, register_months
 from daycurve.models.analysis.payments import analyze_payments
 from daycurve.models.analysis.simulation import far_series
-from daycurve.models.basis import bspline, midpoints
 from daycurve.models.curves import Array
-from daycurve.models.fpca import FPCA
+from daycurve.models.functional.basis import bspline, midpoints
+from daycurve.models.functional.fpca import FPCA
 
 BINS = 1024
 

@@ -27,10 +27,10 @@ from skfda.representation.basis import BSplineBasis, FourierBasis
 
 from daycurve.models.analysis.local_linear import Average, smooth_mean
 from daycurve.models.analysis.penalised import smooth
-from daycurve.models.basis import bspline, fourier, midpoints
 from daycurve.models.curves import Array
-from daycurve.models.depth import fraiman_muniz, modified_band_depth
-from daycurve.models.fpca import FPCA
+from daycurve.models.functional.basis import bspline, fourier, midpoints
+from daycurve.models.functional.depth import fraiman_muniz, modified_band_depth
+from daycurve.models.functional.fpca import FPCA
 
 TOLERANCE = 1e-6
 BINS = 1024

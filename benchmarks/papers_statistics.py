@@ -18,9 +18,9 @@ from daycurve.models.analysis.regression import fully_functional
 from daycurve.models.analysis.simulation import far_series
 from daycurve.models.analysis.volatility import Bandwidths, fit_volatility
 from daycurve.models.analysis.white_noise import bartlett_ks, fisher_kappa
-from daycurve.models.basis import midpoints
 from daycurve.models.curves import Array, CurveSpec, Day
-from daycurve.models.forecasters.estimated_kernel import EstimatedKernel
+from daycurve.models.forecasting.estimated_kernel import EstimatedKernel
+from daycurve.models.functional.basis import midpoints
 
 LEVEL = 0.05
 POINTS = 40

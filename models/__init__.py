@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .attribution.frames import explain
     from .baseline import Baseline
-    from .basis import bspline, fourier
     from .curves import Curve, CurveSpec, Day, Forecast
-    from .depth import fraiman_muniz, modified_band_depth
     from .detection.settings import BandSettings
-    from .forecasters import Forecaster
-    from .forecasters.far import SeasonalFAR
-    from .fpca import FPCA
-    from .median import MovingMedian
-    from .moments import Moments
+    from .forecasting import Forecaster
+    from .forecasting.far import SeasonalFAR
+    from .functional.basis import bspline, fourier
+    from .functional.depth import fraiman_muniz, modified_band_depth
+    from .functional.fpca import FPCA
+    from .functional.median import MovingMedian
+    from .functional.moments import Moments
     from .predictor import Predictor
     from .tabular import forecast_days
     from .verdicts import Verdict
@@ -47,15 +47,15 @@ __all__ = [
 _HOMES = {
     "attribution.frames": ("explain",),
     "baseline": ("Baseline",),
-    "basis": ("bspline", "fourier"),
+    "functional.basis": ("bspline", "fourier"),
     "curves": ("Curve", "CurveSpec", "Day", "Forecast"),
-    "depth": ("fraiman_muniz", "modified_band_depth"),
+    "functional.depth": ("fraiman_muniz", "modified_band_depth"),
     "detection.settings": ("BandSettings",),
-    "forecasters": ("Forecaster",),
-    "forecasters.far": ("SeasonalFAR",),
-    "fpca": ("FPCA",),
-    "median": ("MovingMedian",),
-    "moments": ("Moments",),
+    "forecasting": ("Forecaster",),
+    "forecasting.far": ("SeasonalFAR",),
+    "functional.fpca": ("FPCA",),
+    "functional.median": ("MovingMedian",),
+    "functional.moments": ("Moments",),
     "predictor": ("Predictor",),
     "tabular": ("forecast_days",),
     "verdicts": ("Verdict",),

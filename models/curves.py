@@ -1,14 +1,16 @@
 """The values that models take and give. A "day" is one period: a day, a week or a month."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .facts import DayFacts
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Measure = Literal["count", "sum", "mean", "ratio", "volatility"]
 _NO_FACTS = DayFacts()
 
@@ -48,6 +50,12 @@ class Day:
 def or_zero(values: Array) -> Array:
     """0 where a value is not finite, at a third of the cost of `np.nan_to_num`."""
     return np.where(np.isfinite(values), values, 0.0)
+
+
+def quotient(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
+    """`otherwise` wherever the denominator is not positive."""
+    known = denominator > 0
+    return np.where(known, numerator / np.where(known, denominator, 1.0), otherwise)
 
 
 def same_day(a: Day, b: Day) -> bool:

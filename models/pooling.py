@@ -39,6 +39,39 @@ def pool_observed(values: Array, parts: int, *, additive: bool) -> Array:
     return np.where(np.isnan(weight), np.nan, totals) if additive else totals / weight
 
 
+def means(values: Array, parts: int) -> Array:
+    """(..., bins) to the mean of each of `parts` equal spans."""
+    return pool(values, parts) * (parts / values.shape[-1])
+
+
+def hold(spans: Array, bins: int) -> Array:
+    """(..., parts) to (..., bins) as steps; a bin across an edge has some of both."""
+    return spans @ _steps(spans.shape[-1], bins)
+
+
+def connect(spans: Array, bins: int) -> Array:
+    """(..., parts) to (..., bins) as straight lines between the spans' middles."""
+    return spans @ _ramps(spans.shape[-1], bins)
+
+
+def cumulative(values: NDArray) -> Array:
+    """(..., n) to (..., n + 1): the total before each edge."""
+    totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=totals[..., 1:])
+    return totals
+
+
+@lru_cache(maxsize=32)
+def _steps(parts: int, bins: int) -> Array:
+    return pool(np.eye(parts), bins) * (bins / parts)
+
+
+@lru_cache(maxsize=32)
+def _ramps(parts: int, bins: int) -> Array:
+    fine, coarse = ((np.arange(n) + 0.5) / n for n in (bins, parts))
+    return np.array([np.interp(fine, coarse, row) for row in np.eye(parts)])
+
+
 @lru_cache(maxsize=64)
 def _edges(bins: int, parts: int) -> tuple[NDArray[np.intp], Array]:
     """The bin in which each span starts, and the share of that bin which lies before it."""

@@ -6,6 +6,8 @@ from typing import Literal
 from .curves import Array
 
 Kind = Literal["drop", "surge", "silence", "shape", "level_shift"]
+Test = Literal["midnight", "conditional", "silence", "shape", "drift"]
+Ending = Literal["recovered", "faded", "superseded", "adopted", "closed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Episode:
     fired: int
     """The bins before this edge proved it."""
     ended: int | None
-    """Where it was seen to be over; None while it lasts, even past the day's close."""
+    """Where it was over; None until that is sure, even past the day's close."""
     continued: bool
     """It is the episode that the day before left open."""
     score: float
@@ -47,6 +49,9 @@ class Episode:
     expected: float
     lower: float
     upper: float
+    test: Test = "midnight"
+    """The one that opened it."""
+    ended_by: Ending | None = None
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ..connectors.files.settings import FileSettings
 from ..connectors.kafka.settings import KafkaSettings
 from ..connectors.parsing.redaction import Redaction
 from ..connectors.sinks.settings import AlertSettings, DeadLetterSettings
-from ..models import forecasters
+from ..models import forecasting
 from ..stream.errors import ConfigError
 from ..stream.ingest.events import Fields
 from ..stream.settings import MonitorSettings
@@ -124,9 +124,9 @@ def _monitor(table: dict[str, Any], path: str) -> MonitorSettings:
         table[name] = _text(table[name])
     settings = convert(table, MonitorSettings, path=path)
     Calendar(settings.holidays)
-    if settings.model not in forecasters.NAMES:
+    if settings.model not in forecasting.NAMES:
         raise ConfigError(
-            f"unknown model {settings.model!r}; choose from {', '.join(forecasters.NAMES)}"
+            f"unknown model {settings.model!r}; choose from {', '.join(forecasting.NAMES)}"
         )
     return settings
 

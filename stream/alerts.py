@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
-from ..models.verdicts import Kind
+from ..models.verdicts import Kind, Test
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
@@ -28,8 +28,10 @@ class Incident(Struct, frozen=True, kw_only=True):
     start: datetime
     """When it fired."""
     end: datetime | None = None
+    opened_by: Test | None = None
+    """The test that a key's curve failed."""
     ended_by: str | None = None
-    """Why it ended, such as `delayed` where late events filled it in."""
+    """Why it ended: an episode's `Ending`, or `delayed` where late events filled it in, say."""
     summary: str
     """One plain sentence that starts with the key, which is untrusted text."""
     score: float | None = None

@@ -118,7 +118,7 @@ class Monitor:
         width = {"day": 1, "week": 7, "month": 30.4375}[own.period] * session / own.bins
         return CurveSpec(
             bins=own.bins,
-            measure="mean" if own.measure == "ratio" else own.measure,
+            measure=own.measure,
             season=7 if own.period == "day" else 1,
             bin_seconds=width / SECOND,
             grain=max(min(self.step, session) / width, 1.0),

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..accuracy import errors
-from ..basis import Basis, bspline
 from ..curves import Array, CurveSpec, Day
-from ..forecasters import Forecaster
-from ..forecasters.estimated_kernel import EstimatedKernel
-from ..forecasters.fully_functional import FullyFunctional
-from ..forecasters.hyndman_shang import HyndmanShang, ScoreArima, ScoreSmoothing
-from ..forecasters.kernel_regression import KernelRegression
-from ..forecasters.lag_one import LagOneForecaster
-from ..forecasters.naive import Mean, Median, WeekdayMedian
+from ..forecasting import Forecaster
+from ..forecasting.estimated_kernel import EstimatedKernel
+from ..forecasting.fully_functional import FullyFunctional
+from ..forecasting.hyndman_shang import HyndmanShang, ScoreArima, ScoreSmoothing
+from ..forecasting.kernel_regression import KernelRegression
+from ..forecasting.lag_one import LagOneForecaster
+from ..forecasting.naive import Mean, Median, WeekdayMedian
+from ..functional.basis import Basis, bspline
 from .samples import as_series, observed
 from .simulation import Scenario, simulate
 

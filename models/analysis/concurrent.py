@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import midpoints
 from ..curves import Array
+from ..functional.basis import midpoints
 from .penalised import cubic_splines
 from .samples import as_curves
 

@@ -5,6 +5,7 @@ point, weighted by how many there are. So these smoothers take averages and coun
 kept up online.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,7 +93,7 @@ def _kernel_moments(points: int, bandwidth: float) -> list[Array]:
     return [epanechnikov(x) * x**power for power in range(3)]
 
 
-def _first_row_of_inverse(normal: list[list[Array]]) -> Array:
+def _first_row_of_inverse(normal: Sequence[Sequence[Array]]) -> Array:
     """(terms, ...) what turns the right-hand side of each point's normal equations into α̂₀."""
     matrices = np.moveaxis(np.array(normal), (0, 1), (-2, -1))
     # A window with too few points to fix a slope gets a local constant, and an empty one 0.

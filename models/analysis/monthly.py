@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import midpoints
 from ..curves import Array
+from ..functional.basis import midpoints
 from .concurrent import (
     MIDDLE_PENALTY,
     ConcurrentModel,

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..accuracy import errors
-from ..basis import Basis, bridge_gaps, bspline, midpoints
 from ..curves import Array, CurveSpec, Day
-from ..forecasters.far import SeasonalFAR
+from ..forecasting.far import SeasonalFAR
+from ..functional.basis import Basis, bridge_gaps, bspline, midpoints
 from .samples import as_series, observed
 from .white_noise import WhiteNoiseTest, bartlett_ks, fisher_kappa, leading_rejections
 

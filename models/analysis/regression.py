@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basis import Basis, bspline
 from ..curves import Array
+from ..functional.basis import Basis, bspline
 from .samples import as_curves
 
 PREDICTOR_SPLINES = 8

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from ..basis import bridge_gaps
 from ..curves import Array
+from ..functional.basis import bridge_gaps
 
 _DAMPING = 0.9
 _CYCLES_FOR_A_SEASON = 2

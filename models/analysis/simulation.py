@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..basis import midpoints
 from ..curves import Array
+from ..functional.basis import midpoints
 
 Scenario = Literal["stationary", "drifting", "outliers"]
 SCENARIOS: tuple[Scenario, ...] = get_args(Scenario)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..curves import Array
-from ..fpca import principal_axes
+from ..functional.fpca import principal_axes
 from .local_linear import Average, smooth_mean, smooth_surface
 from .samples import as_series, observed
 

@@ -1,141 +1,259 @@
-"""The depth band of one day, fixed before the day begins."""
+"""The bands of one period, and the scans of a curve against them.
 
-from dataclasses import dataclass
+Every trailing window is judged twice. The *midnight* scan compares it with the forecast, and sees
+a slow fade or a day that is off from the start. The *conditional* scan compares it with what
+should have come next, given the day up to the window's start, and sees a sudden fall on a good
+day. Taking the worst of all windows approximates Willsky and Jones's (1976) test for a jump.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..curves import Array, Day, Forecast, or_zero
-from ..verdicts import Envelope
-from .activity import Activity
-from .calibration import SILENCE, Limits
-from .noise import Expectation, Windows
-from .region import Region
-from .scales import scales_of, trailing
-from .settings import BandSettings
+from .. import parameters as p
+from ..curves import Array, Day, Indices, Mask, quotient
+from ..forecasting.arrivals import events_of
+from ..forecasting.expectation import Expectation
+from ..functional.process import Conditioning, variance_of_means
+from ..grid import Grid, grid_of
+from ..measures import Readings
+from ..pooling import cumulative
+from ..stacks import Stacked
+from .silence import silences
 
-_CHART_EVENTS = 30
-_LEAST_FENCE = 0.5
+MIDNIGHT, CONDITIONAL = range(2)
+Spans = tuple[tuple[int, int], ...]
 
 
-def expect(activity: Activity, day: Day, forecast: Forecast) -> tuple[Expectation, Array]:
-    """The forecast as the band weighs it, and the (bins,) events that go with it."""
-    spec = activity.spec
-    values = or_zero(forecast.expected)
-    events = activity.expected(day, values)
-    presence = noise = (day.exposure > 0).astype(float)
-    if spec.measure == "mean":
-        per_grain = np.maximum(events * spec.grain, 1e-3)
-        presence = presence * -np.expm1(-per_grain)
-        noise = presence**2 / per_grain
-    return Expectation(spec, activity.unit, values, presence, noise), events
+def inside(spans: Spans, bins: int) -> Mask:
+    """(bins,)"""
+    found = np.zeros(bins, bool)
+    for start, stop in spans:
+        found[start:stop] = True
+    return found
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class Band(Stacked):
+    """All that is fixed before a period begins, for several keys."""
+
     day: Day
     expectation: Expectation
-    events: Array
-    """(bins,) expected."""
-    activity: Activity
-    region: Region
-    limits: Limits
-    settings: BandSettings
-    lull: float
-    """The evidence of silence that the day before ended with."""
-    blind: bool
-    """The day's level is anyone's guess, as on a holiday, so only silence is judged."""
+    scales: Array
+    """(keys, scans, widths, cells) the variance of errors, over that which the model gives."""
+    limits: Array
+    """(keys, sides, scans, widths, 1 or cells) in standard deviations: below, then above."""
+    other_limits: Array
+    """(keys, 2) for silence, and for the day's shape."""
+    due: Array
+    """(keys, bins) the rate of events."""
+    lull: Array
+    """(keys,) the evidence of a silence that runs on from the day before."""
+    min_effect: float
+    ceiling: float
+    """No limit is higher."""
+
+    def widened(self, factor: float) -> "Band":
+        return replace(
+            self,
+            limits=factor * self.limits,
+            other_limits=factor * self.other_limits,
+            ceiling=factor * self.ceiling,
+        )
+
+
+class Scan:
+    """Readings against their band. Arrays are (keys, scans, widths, steps) unless they say else.
+
+    Spans of bins that are `explained`, by episodes that have ended, are not judged again. The
+    conditional scan goes only by the bins before `known`, so that a departure is not absorbed
+    while it lasts.
+    """
+
+    def __init__(
+        self,
+        band: Band,
+        readings: Readings,
+        explained: Spans = (),
+        known: int | None = None,
+        width: int | None = None,
+    ) -> None:
+        if explained:
+            readings = readings.only(~inside(explained, band.expectation.spec.bins))
+        self.band, self.readings, self.explained, self.known = band, readings, explained, known
+        expectation, weight = band.expectation, readings.weight
+        self.grid: Grid = grid_of(expectation.spec, width)
+        self.noise: Array = expectation.noises(weight, readings.events).sum(axis=1)
+        """(keys, bins)"""
+        by_bin = [
+            weight,
+            weight * readings.rate,
+            weight * expectation.rate,
+            weight * expectation.size,
+            self.noise,
+        ]
+        windows = self.grid.in_windows(np.array(by_bin))[:, :, None]
+        self.weight, self.total, self._forecast, self.size, self.window_noise = windows
+        """(keys, 1, widths, steps)"""
 
     @cached_property
-    def windows(self) -> Windows:
-        """(widths, looks)"""
-        return self.expectation.over(scales_of(self.expectation.spec).sums)
+    def fit(self) -> Conditioning:
+        known = np.arange(self.grid.bins) < (self.grid.bins if self.known is None else self.known)
+        return self.band.expectation.condition(self.readings.only(known), self.noise * known)
+
+    @cached_property
+    def _process(self) -> tuple[Array, Array, Array]:
+        """The mean and the variance of f over each window, and the day's turbulence before it."""
+        grid, expectation = self.grid, self.band.expectation
+        planned = grid.in_cells(expectation.size * (self.band.day.exposure + 1e-6))
+        cells = np.arange(grid.cells)
+        stops = np.minimum(cells + grid.spans[:, None], grid.cells)
+        starts = np.vstack([0 * stops + cells, 0 * cells])
+        prior = variance_of_means(self.fit.kernel, planned, starts, np.vstack([stops, cells + 1]))
+        mean, explained = self.fit.ahead(planned, grid.spans)
+        flat = np.arange(len(grid.spans))[:, None] * grid.cells + grid.first_cell
+        from_midnight = np.where(grid.starts > 0, flat, stops.size + grid.last_cell)
+        variance = prior.reshape(len(prior), -1).take(from_midnight, axis=1)
+        mean, explained = (x.reshape(len(x), -1).take(flat, axis=1) for x in (mean, explained))
+        return (
+            mean,
+            np.stack([variance, (variance - explained).clip(0)], axis=1),
+            self._turbulence(),
+        )
+
+    def _turbulence(self) -> Array:
+        """(keys, widths, steps) a day that has been noisy so far will go on being so.
+
+        It is the posterior scale of a Student-t process (Shah, Wilson and Ghahramani 2014).
+        """
+        squares = np.minimum(self.fit.innovations**2, p.CLIP**2)
+        prior = p.TURBULENCE_HOURS * self.grid.cells / 24
+        scale = (prior + cumulative(squares)) / (prior + cumulative(self._informative))
+        return scale.clip(1).take(self.grid.first_cell, axis=1)
+
+    @cached_property
+    def _informative(self) -> Array:
+        """(keys, cells) from 0 to 1: how far each innovation is free to vary."""
+        fit = self.fit
+        floored = (1 - self.grid.in_cells(self.noise) * fit.precision**2).clip(0)
+        return (fit.loading > 0) * (1 - floored * np.einsum("kii->ki", fit.whitening) ** 2)
+
+    @cached_property
+    def expected(self) -> Array:
+        revised = self._forecast + self.size * self._process[0][:, None]
+        if self.band.expectation.statistic.proportional:
+            revised = np.where(self._forecast >= 0, revised.clip(0), revised)
+        return np.concatenate([self._forecast, revised], axis=1)
+
+    @cached_property
+    def variance(self) -> Array:
+        """Before the floor."""
+        _, process, turbulence = self._process
+        variance = self.size**2 * process + self.window_noise
+        variance[:, CONDITIONAL] *= turbulence
+        if self.band.expectation.statistic.proportional:
+            level = 1 + quotient(np.diff(np.abs(self.expected), axis=1), self.size)
+            variance[:, CONDITIONAL:] *= level.clip(0.1)
+        return variance * (self.grid.from_usual @ self.band.scales).take(
+            self.grid.last_cell, axis=-1
+        )
 
     @cached_property
     def deviation(self) -> Array:
-        """(widths, looks) the standard deviation of each window's error."""
-        return self.deviation_of(self.windows)
+        return np.sqrt(np.maximum(self.variance, self.band.expectation.floor(self.size)))
 
     @cached_property
-    def margins(self) -> tuple[Array, Array]:
-        """How many deviations the band reaches down and up; each broadcasts to (widths, looks)."""
-        scales = scales_of(self.expectation.spec)
-        every = np.arange(len(scales.widths))
-        return self._margins(every, scales.edges, self.windows, self.deviation)
+    def z(self) -> Array:
+        statistic = self.band.expectation.statistic
+        return statistic.standardise(self.total, self.expected, self.deviation, self.weight)
 
     @cached_property
-    def hazard(self) -> Array:
-        """(bins,) −log of the chance that a bin stays empty: less, where events come in clumps."""
-        if not self.activity.counts:
-            return self.events
-        width = scales_of(self.expectation.spec).widths[0]
-        excess = self.region.chance[0] + self.region.drift[0] * self.events * width - 1 + 1e-9
-        return self.events * np.log1p(excess) / excess
+    def limits(self) -> Array:
+        """(keys, sides, scans, widths, steps)"""
+        limits = self.grid.from_usual @ self.band.limits
+        if limits.shape[-1] == 1:
+            limits = np.minimum(limits / self._stakes[:, None, None], self.band.ceiling)
+        return limits.take(self.grid.last_cell, axis=-1)
 
     @cached_property
-    def chart(self) -> Envelope:
-        return self.envelope(self.chart_width())
+    def stakes(self) -> Array:
+        """(keys, widths, steps) at most 1, and less in quiet hours, when a fault costs little."""
+        return self._stakes.take(self.grid.last_cell, axis=-1)
 
-    @property
-    def silence_limit(self) -> float:
-        return float(self.limits.alert[SILENCE])
+    @cached_property
+    def _stakes(self) -> Array:
+        grid, expectation = self.grid, self.band.expectation
+        running = cumulative(
+            expectation.size if expectation.spec.additive else 1 + 0 * expectation.size
+        )
+        ends = grid.cell_edges[1:]
+        starts = np.maximum(ends - np.maximum(grid.widths[:, None], np.diff(grid.cell_edges)), 0)
+        size = (running[:, None, ends] - running[:, starts]) / (ends - starts)
+        return np.minimum(size * grid.bins / running[:, -1:, None], 1) ** p.STAKES
 
-    @property
-    def _local(self) -> Array:
-        return self.region.local[self.day.index % len(self.region.local)]
+    @cached_property
+    def fresh(self) -> Mask:
+        """(keys, steps) those that brought something to judge."""
+        return self.grid.in_steps(self.readings.weight) > 0
 
-    def deviation_of(self, windows: Windows) -> Array:
-        scales, region = scales_of(self.expectation.spec), self.region
-        local = scales.between_probes(self._local)
-        return np.sqrt((region.chance[:, None] + region.drift[:, None] * windows.size) * local)
-
-    def chart_width(self) -> int:
-        """The finest scale, from half an hour to an hour, that holds enough events to plot."""
-        scales = scales_of(self.expectation.spec)
-        half = int(scales.widths[scales.nearest(scales.bins / 48)])
-        busy = self.events.mean() * half >= _CHART_EVENTS and self.settings.band == "calibrated"
-        return half if busy else int(scales.widths[scales.hour])
-
-    def envelope(self, width: int) -> Envelope:
-        """The band at any width, with the noise of the nearest scale that it is judged at."""
-        scales, region = scales_of(self.expectation.spec), self.region
-        scale, edges = scales.nearest(width), np.arange(1, scales.bins + 1)
-        windows = self.expectation.over(lambda values: trailing(values, width))
-        local = np.interp(edges, scales.edges[scales.probes], self._local[scale])
-        deviation = np.sqrt((region.chance[scale] + region.drift[scale] * windows.size) * local)
-        down, up = self._margins(np.array([scale]), edges, windows, deviation)
-        bins = np.maximum(trailing((self.day.exposure > 0).astype(float), width), 1)
-        lower = windows.totals(-down[0] * deviation) / bins
-        upper = windows.totals(up[0] * deviation) / bins
-        if not self.activity.signed:
-            lower = np.maximum(lower, self._least(width) / bins)
-        judged = (self.day.exposure > 0) & (edges >= scales.first_edge(width))
-        lower, upper = (np.where(judged & np.isfinite(x), x, np.nan) for x in (lower, upper))
-        return Envelope(width, lower, upper)
-
-    def _least(self, width: int) -> Array:
-        """(bins,) half an event wherever an empty window would be a silence, or else 0."""
-        evidence = trailing(self.hazard, width)
-        evidence[:width] += self.lull
-        telling = (2 * evidence >= self.silence_limit**2) & self.expectation.spec.additive
-        return np.where(telling, self.expectation.unit / 2, 0.0)
-
-    def _margins(
-        self, rows: np.ndarray, edges: np.ndarray, windows: Windows, deviation: Array
-    ) -> tuple[Array, Array]:
-        scales = scales_of(self.expectation.spec)
-        down, up = self.limits.alert[:SILENCE].reshape(2, -1, 1)[:, rows]
-        if self.blind:
-            return down * np.inf, up * np.inf
-        if self.settings.band == "boxplot":
-            fences = np.nan_to_num(self.region.boxplot() * [[-1], [1]], nan=1e9)
-            probed = scales.edges[scales.probes]
-            down, up = (
-                np.where(rows[:, None] == scales.hour, np.interp(edges, probed, fence), np.inf)
-                for fence in np.maximum(fences, _LEAST_FENCE)
+    @cached_property
+    def excess(self) -> Array:
+        """The distance from what was expected, where ±1 is the band's edge."""
+        excess = self.z / np.where(self.z < 0, self.limits[:, 0], self.limits[:, 1])
+        if self.band.min_effect:
+            effect = quotient(
+                np.abs(self.total - self.expected),
+                self.band.min_effect * np.abs(self.expected),
+                np.inf,
             )
-        if effect := self.settings.min_effect:
-            expected = windows.totals(np.zeros_like(deviation))
-            down = np.maximum(down, -windows.errors(expected - effect * abs(expected)) / deviation)
-            up = np.maximum(up, windows.errors(expected + effect * abs(expected)) / deviation)
-        return down, up
+            excess = excess.clip(-effect, effect)
+        return excess * self.fresh[:, None, None]
+
+    def bounds(self) -> Array:
+        """(sides, keys, scans, widths, steps) the band's edges, as totals."""
+        statistic, edges = self.band.expectation.statistic, []
+        for side, sign in enumerate((-1, 1)):
+            edge = statistic.bound(
+                sign * self.limits[:, side], self.expected, self.deviation, self.weight
+            )
+            least = self.band.min_effect * np.abs(self.expected)
+            edges.append(self.expected + sign * np.maximum(sign * (edge - self.expected), least))
+        return np.array(edges)
+
+    @cached_property
+    def events(self) -> Array:
+        """(keys, bins)"""
+        expectation = self.band.expectation
+        return events_of(expectation.spec, self.readings, expectation.quantum)
+
+    @cached_property
+    def due(self) -> Array:
+        """(keys, bins) the events that should have been seen."""
+        return self.band.due * self.readings.watched
+
+    @cached_property
+    def lulls(self) -> tuple[Array, Indices]:
+        """(keys, steps) the evidence of a silence, and the bin at which it began."""
+        band = self.band
+        # What is open round the clock is open on a holiday too. A shop may stay shut.
+        opening = 1.0 * (band.due.min(axis=1) > 0) if band.day.holiday else None
+        return silences(self.grid, self.events, self.due, band.lull, opening)
+
+    @cached_property
+    def silence(self) -> Array:
+        """(keys, steps) as a z-score, √(2·evidence)."""
+        return np.sqrt(2 * self.lulls[0].clip(0))
+
+    @cached_property
+    def distance(self) -> Array:
+        """(keys, steps) the worst of all the tests, where 1 is the limit."""
+        silent = self.silence / self.band.other_limits[:, :1]
+        return np.maximum(np.abs(self.excess).max(axis=(1, 2)), silent)
+
+    @cached_property
+    def roughness(self) -> Array:
+        """(keys,) the χ² of the day's innovations, as a z-score (Wilson and Hilferty 1931)."""
+        freedom = np.maximum(self._informative.sum(axis=1), 1)
+        squares = np.minimum(self.fit.innovations**2, p.CLIP**2).sum(axis=1)
+        return (np.cbrt(squares / freedom) - 1 + 2 / (9 * freedom)) * np.sqrt(4.5 * freedom)

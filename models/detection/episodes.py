@@ -1,25 +1,20 @@
-"""From the looks that are outside the band to episodes, each with one beginning and one end.
+"""From breaches to episodes, each with one beginning and one end.
 
-An episode does not end because the curve is back inside, which at night it always is. It ends
-when the curve has also left the band drawn around the level to which it had departed.
+An episode does not end because the curve is back inside the band, which at night it always is.
+It ends when Page's (1954) CUSUM finds the curve nearer to what was expected than to where it had
+gone, and no breach has come for a while. So a fault that comes and goes is one episode.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..verdicts import Episode, Kind
-from .reading import Reading
-from .scales import Mask
-
-_RECOVERY = 4.5
-"""The deviations from the departed level that an end needs; one more once it has settled."""
-_DOUBT = 1.5
-_INSIDE = 0.7
-_ESCALATION = 1.2
-_RESUMED_EVENTS = 5.0
-_FADED = 0.4
-_UNREMARKABLE = 0.4
+from .. import parameters as p
+from ..curves import Array, Indices, Mask, quotient
+from ..verdicts import Ending, Episode
+from .band import CONDITIONAL, MIDNIGHT, Scan, Spans
+from .breaches import Breach, breach_at, opened_by, silent
 
 
 @dataclass(frozen=True)
@@ -27,195 +22,258 @@ class Departure:
     """An episode, with what it takes to follow it into another day."""
 
     episode: Episode
-    side: int
-    """−1 below the forecast, +1 above."""
-    effect: float
-    """√(observed / expected) − 1, over `size` expected events."""
-    size: float = 0.0
-    days: int = 0
-    """The closes that it has outlasted."""
+    scanned: tuple[Spans, int]
+    """The `explained` and `known` of a scan that shows it firing."""
+    breach: Breach
+    """The latest that set its size."""
+    peak: float
+    """The largest effect so far."""
+    recovery: float = 0.0
+    """The CUSUM at the last step."""
+    calm: int = 0
+    """The bins for which that has been above zero."""
     breached: bool = True
     """Whether it has been outside the band today."""
+    two_sided: bool = False
+    """Whether it has been outside on both sides."""
+
+    @property
+    def onset(self) -> int:
+        """The edge up to which the day so far goes into what it is compared with."""
+        return (
+            self.breach.start
+            if self.breach.test == "conditional" and not self.episode.continued
+            else 0
+        )
+
+    def relapsed(self, breach: Breach) -> "Departure":
+        two_sided = self.two_sided or breach.side != self.breach.side
+        return Departure(
+            self.episode, self.scanned, breach, max(self.peak, breach.effect), two_sided=two_sided
+        )
 
     def tomorrow(self) -> "Departure":
         episode = replace(self.episode, since=0, fired=0, continued=True)
-        return replace(self, episode=episode, days=self.days + 1, breached=False)
+        breach = replace(self.breach, start=min(self.breach.start - self.breach.end, 0), end=0)
+        return replace(self, episode=episode, scanned=((), 0), breach=breach, breached=False)
+
+    def span(self, bins: int) -> tuple[int, int]:
+        return self.episode.since, bins if self.episode.ended is None else self.episode.ended
 
 
-def departures(reading: Reading, carried: Departure | None, closed: bool) -> list[Departure]:
-    found: list[Departure] = []
-    edges, explained = reading.scales.edges, reading.explained.copy()
-    current, look = carried, -1
-    while True:
-        if current is None:
-            later = np.flatnonzero(reading.distance[look + 1 :] > 1)
-            if not len(later):
+def spans(found: Iterable[Departure], bins: int) -> Spans:
+    return tuple(departure.span(bins) for departure in found)
+
+
+class EpisodeFinder:
+    """Follows one key's day. Each episode that ends is left out of the scans after it."""
+
+    def __init__(self, scan: Scan, edge: int, closed: bool, one_sided: bool) -> None:
+        self._first, self._edge, self._closed, self._one_sided = scan, edge, closed, one_sided
+        self._bins, self._ends = scan.grid.bins, scan.grid.ends
+
+    def find(
+        self, carried: Departure | None, earlier: tuple[Departure, ...] = ()
+    ) -> list[Departure]:
+        """`earlier` episodes have ended, and are taken as given."""
+        found, current, band, readings = (
+            list(earlier),
+            carried,
+            self._first.band,
+            self._first.readings,
+        )
+        after = max((d.episode.ended or 0 for d in found), default=0)
+        while True:
+            explained = spans(found, self._bins)
+            if current is None:
+                scan = Scan(band, readings, explained) if found else self._first
+                steps = np.flatnonzero(
+                    (scan.distance[0] > 1) & (self._ends > after) & (self._ends <= self._edge)
+                )
+                if not len(steps):
+                    return found
+                current = _begin(scan, breach_at(scan, int(steps[0])), found)
+            course = _Course(
+                Scan(band, readings, explained, current.onset), current, self._edge, self._one_sided
+            )
+            ended, after, successor = course.follow(self._closed)
+            found.append(ended)
+            if ended.episode.ended is None:
                 return found
-            look += 1 + int(later[0])
-            current = _begin(reading, look, found[-1].episode.ended or 0 if found else 0)
-        current, look, successor = _Course(reading, current).follow(closed)
-        found.append(current)
-        if current.episode.ended is None:
-            return found
-        explained[current.episode.since : edges[look]] = True
-        current = successor
-        if successor is None:
-            reading = Reading(reading.band, reading.curve, reading.edge, explained.copy())
+            current = successor and _begin(course.scan, successor, [])
 
 
-def describe(reading: Reading, kind: Kind, since: int, fired: int, width: int) -> Episode:
-    """An open episode, with the figures of its span."""
-    seen = reading.plotted[since:fired]
-    envelope = reading.band.envelope(fired - since)
-    count, additive = int(seen.sum()), reading.band.expectation.spec.additive
-    if not count:
-        seen = reading.band.day.exposure[since:fired] > 0
-    bins = max(int(seen.sum()), 1)
-    scale = bins if additive else 1
-    observed = (
-        reading.curve.values[since:fired][seen].mean() if count else 0 if additive else np.nan
+def _begin(scan: Scan, breach: Breach, earlier: list[Departure]) -> Departure:
+    floor = earlier[-1].episode.ended or 0 if earlier else 0
+    return Departure(
+        opened_by(scan, breach, floor),
+        (scan.explained, min(breach.start, scan.known if scan.known is not None else breach.start)),
+        breach,
+        breach.effect,
     )
-    expected = reading.band.expectation.values[since:fired][seen].sum() / bins
-    figures = (observed, expected, envelope.lower[fired - 1], envelope.upper[fired - 1])
-    return Episode(
-        kind, since, fired, None, False, 1.0, width, *(float(x * scale) for x in figures)
-    )
-
-
-def _begin(reading: Reading, look: int, floor: int, among: Mask | None = None) -> Departure:
-    """The departure that this look proves, by silence or at one of the widths `among`."""
-    fired = int(reading.scales.edges[look])
-    if reading.silence[look] > reading.band.silence_limit:
-        since = int(reading.lull_starts[look])
-        return Departure(describe(reading, "silence", since, fired, fired - since), -1, -1.0)
-    scale = int(np.argmax(reading.outside[:, look] * (True if among is None else among)))
-    width, side = int(reading.scales.widths[scale]), int(np.sign(reading.z[scale, look]))
-    start, kind = max(fired - width, floor), "drop" if side < 0 else "surge"
-    episode = describe(reading, kind, _onset(reading, side, start, fired), fired, width)
-    if episode.lower <= episode.observed <= episode.upper:
-        episode = describe(reading, kind, max(fired - width, 0), fired, width)
-    if side < 0 and not reading.arrivals[episode.since : fired].any():
-        episode = replace(episode, kind="silence")
-    return Departure(episode, side, float(reading.effect(episode.since)[0][fired]))
-
-
-def _onset(reading: Reading, side: int, start: int, fired: int) -> int:
-    """The edge from which the departure is most marked."""
-    expectation = reading.expectation
-    errors = (reading.values - expectation.values)[start:fired]
-    sizes = (np.abs(expectation.values) + 1e-3 * expectation.unit * reading.seen)[start:fired]
-    marked = side * np.cumsum(errors[::-1]) / np.sqrt(np.cumsum(sizes[::-1]) + expectation.unit)
-    return fired - 1 - int(marked.argmax())
 
 
 class _Course:
     """What becomes of a departure in the rest of the day."""
 
-    def __init__(self, reading: Reading, departure: Departure) -> None:
-        self.reading, self.departure = reading, departure
-        scales, episode, side = reading.scales, departure.episode, departure.side
-        self.later = scales.edges > episode.fired
-        self.after = (scales.starts >= episode.fired) & reading.fresh & scales.judged
-        """(widths, looks) the windows that hold nothing from before it fired."""
-        effect, size = reading.effect(episode.since)
-        before = departure.effect * departure.size
-        self.effects = (effect * size + before) / np.maximum(size + departure.size, 1e-9)
-        self.size = float(size[-1])
-        # Firing picks a lucky extreme, so doubt the level by its chance error, up to a half.
-        error = np.sqrt(reading.band.region.chance[0] / (4 * (size + departure.size) + 1.5))
-        level = np.maximum(side * self.effects - _DOUBT * error, side * departure.effect / 2)
-        level = level.take(scales.starts)
-        self.noisier = 1 + level * (side > 0)
-        """Noise grows with the level, and the deviations are those of the forecast's."""
-        self.departed = level * reading.reach
-        """(widths, looks) the z to expect if it goes on as it has until each window."""
-        self.settled = episode.continued | (scales.starts >= episode.fired + self._hour)
-        self.z = side * reading.z
-        self.silent = reading.silence > reading.band.silence_limit
-        self.beyond = (reading.outside > 1) & (self.z > 0)
-        self.breaches = self.beyond.any(axis=0) | (self.silent & (side < 0))
-
-    def follow(self, closed: bool) -> tuple[Departure, int, Departure | None]:
-        """The departure as it stands, the look at which it ended, and what took its place."""
-        reading, edges, episode = self.reading, self.reading.scales.edges, self.departure.episode
-        worse = self._worse()
-        superseded = worse.any(axis=0) | self._newly_silent()
-        ends = np.flatnonzero((self._recovered() | superseded) & self.later)
-        look = int(ends[0]) if len(ends) else len(edges) - 1
-        during = (edges >= episode.fired) & (edges < edges[look] + (not len(ends)))
-        over = len(ends) > 0 or (closed and self._faded())
-        episode = replace(
-            episode,
-            kind="silence" if (self.silent & during).any() else episode.kind,
-            ended=int(edges[look]) if over else None,
-            score=float(reading.distance[during].max(initial=episode.score)),
+    def __init__(self, scan: Scan, departure: Departure, edge: int, one_sided: bool) -> None:
+        self.scan, self._departure, self._one_sided = scan, departure, one_sided
+        band, readings = scan.band, scan.readings
+        self._grid = grid = scan.grid
+        self._steps = int(np.searchsorted(grid.ends, edge, side="right"))
+        expectation, weight = band.expectation, readings.weight[0]
+        reference = expectation.rate[0] + expectation.size[0] * scan.fit.mean()[0, grid.cell_of_bin]
+        self._errors: Array = weight * (readings.rate[0] - reference)
+        self._values = grid.in_steps(
+            np.array([self._errors, weight * expectation.size[0], scan.noise[0]])
         )
-        departure = replace(
-            self.departure,
-            episode=episode,
-            effect=float(self.effects[-1]),
-            size=max(self.size, self.departure.size),
-            breached=bool((self.breaches & during).any()),
+        due = scan.due[0] * (0.2 if band.day.holiday else 1)
+        self._arrivals = grid.in_steps(np.array([scan.events[0] - due, due, due]))
+        self._silent = silent(scan)
+        self._outside = np.abs(scan.excess[0]) > 1
+        self._hour = int(grid.widths[grid.hour])
+
+    def follow(self, closed: bool) -> tuple[Departure, int, Breach | None]:
+        """The departure as it stands, the edge up to which it was followed, and its successor."""
+        departure, ends, bins = self._departure, self._grid.ends, self._grid.bins
+        news = self._news()
+        stop = self._steps if news is None else int(np.searchsorted(ends, news.end))
+        while True:
+            departure, calm_from, back_at, sure = self._recover(departure, stop)
+            if back_at is None or sure is None:
+                break
+            if (relapse := self._relapse(calm_from, sure)) is None:
+                return self._ended(departure, back_at, "recovered"), int(ends[sure]), None
+            departure = departure.relapsed(relapse)
+        if news is None:
+            faded = closed and self._faded(departure)
+            return self._ended(departure, *((bins, "faded") if faded else (None, None))), bins, None
+        if back_at is not None and self._relapse(calm_from, stop - 1) is None:
+            return self._ended(departure, back_at, "recovered"), news.end, news
+        return self._ended(departure, news.end, "superseded"), news.end, news
+
+    def _recover(
+        self, departure: Departure, stop: int
+    ) -> tuple[Departure, int, int | None, int | None]:
+        """Run the CUSUM from the latest breach until it is sure, or else up to the step `stop`.
+
+        Returns the departure with its state; the edge at which it last left zero; the edge since
+        then at which it passed its threshold, if it has; and the step at which it was sure.
+        """
+        breach = departure.breach
+        first = int(np.searchsorted(self._grid.ends, breach.end, side="right"))
+        if first >= stop:
+            return departure, breach.end, None, None
+        ends = self._grid.ends[first:stop]
+        error, size, noise = (self._arrivals if breach.test == "silence" else self._values)[
+            :, first:stop
+        ]
+        gone = breach.effect * size
+        # The log likelihood ratio of "as expected" to "still departed".
+        ratios = quotient(gone * (gone / 2 - breach.side * error), noise * breach.dispersion)
+        total = departure.recovery + np.cumsum(ratios.clip(-1e6, 1e6))
+        cusum = total - np.minimum.accumulate(total).clip(max=0)
+        calm_from = np.maximum.accumulate(np.where(cusum > 0, breach.end - departure.calm, ends))
+        # A key with a few events a day is back with its first.
+        needed = min(
+            p.RECOVERY, self.scan.band.due.sum() / 8 if breach.test == "silence" else np.inf
         )
-        replaced = len(ends) and superseded[look]
-        return departure, look, _begin(reading, look, 0, worse[:, look]) if replaced else None
-
-    def _recovered(self) -> Mask:
-        down, up = self.reading.band.limits.alert[:-2].reshape(2, -1, 1)
-        own = down if self.departure.side < 0 else up
-        inside = self.z < np.minimum(_FADED * self.departed, _INSIDE * own)
-        left = self.departed - self.z > (_RECOVERY + self.settled) * np.minimum(self.noisier, 1.3)
-        back = (inside & left & self.after).any(axis=0)
-        if self.departure.side < 0:
-            # Where only the test for silence saw it, only that test can see it end.
-            back |= self._resumed() & ~np.logical_or.accumulate(self.beyond.any(axis=0))
-        return back & ~self.silent
-
-    def _resumed(self) -> Mask:
-        reading, scales = self.reading, self.reading.scales
-        if self.departure.episode.kind != "silence":
-            return np.zeros(len(scales.edges), bool)
-        least = np.clip(reading.band.events.sum() / 4, 1, _RESUMED_EVENTS)
-        share = 0.1 if reading.band.blind else 0.5
-        enough = scales.sums(reading.arrivals) >= np.maximum(
-            share * scales.sums(reading.due), least
+        proven = np.flatnonzero(
+            (cusum > needed) & (ends - calm_from >= self._hold(departure, calm_from))
         )
-        return np.logical_or.reduce(enough & self.after)
+        at = int(proven[0]) if len(proven) else len(ends) - 1
+        state = replace(departure, recovery=float(cusum[at]), calm=int(ends[at] - calm_from[at]))
+        passed = ends[(cusum > needed) & (ends > calm_from[at])]
+        back_at = int(passed[0]) if cusum[at] > needed else None
+        return state, max(int(calm_from[at]), 0), back_at, first + at if len(proven) else None
 
-    def _worse(self) -> Mask:
-        """(widths, looks) news of its own: the other side, or far beyond the departed level."""
-        reading, episode = self.reading, self.departure.episode
-        opposite = (reading.outside > 1) & (self.z < 0)
-        if episode.kind == "silence":
-            return opposite & self.after
-        margin = reading.band.margins[self.departure.side > 0]
-        further = self.z - self.departed > _ESCALATION * margin * self.noisier
-        # A drop that has turned silent has nowhere further to go.
-        further &= ~np.logical_or.accumulate(self.silent & self.later)
-        return (opposite & self.after) | (self.beyond & further & self.settled)
+    def _hold(self, departure: Departure, calm_from: Indices) -> Array | float:
+        """The bins of calm that end it. The end of a shallow departure is the less certain."""
+        breach, episode = departure.breach, departure.episode
+        least = p.HOLD_MINUTES * 60 / self.scan.band.expectation.spec.bin_seconds
+        most = max(p.LONGEST_HOLD * self._hour, least)
+        if departure.two_sided:
+            return most
+        if breach.effect >= 0.5:
+            return least
+        lasted = most if episode.continued else (calm_from - episode.since) / 2
+        return np.clip(np.maximum(breach.end - breach.start, lasted), least, most)
 
-    def _newly_silent(self) -> Mask:
-        episode, silent = self.departure.episode, self.silent & self.later
-        if self.departure.side > 0:
-            return silent
-        late = self.reading.lull_starts >= episode.fired + self._hour
-        return silent & late & (np.cumsum(silent) == 1) & (episode.kind != "silence")
+    def _breaches(self, since: int) -> Mask:
+        """(steps,) those with a breach in a window that holds nothing from before an edge."""
+        windows = (self._outside & (self._grid.starts >= since)).any(axis=(0, 1))
+        return windows | (self._silent & (self._grid.ends > since))
 
-    def _faded(self) -> bool:
-        """Whether a good part of the day, since the last breach, was much nearer the forecast."""
-        reading, side = self.reading, self.departure.side
-        edges = reading.scales.edges[self.breaches]
-        last = int(edges.max(initial=self.departure.episode.fired))
-        # A day of rest says nothing of a level, and an empty one is no recovery from a drop.
-        enough = max(reading.due.sum() / 3, reading.band.activity.daily_events / 10)
-        if reading.due[last:].sum() < enough or (side < 0 and not reading.arrivals[last:].any()):
+    def _relapse(self, since: int, until: int) -> Breach | None:
+        steps = np.flatnonzero(self._breaches(since)[: until + 1])
+        if not len(steps):
+            return None
+        return breach_at(self.scan, int(steps[-1]), self._grid.starts[:, steps[-1]] >= since)
+
+    def _news(self) -> Breach | None:
+        """The first breach that deserves a page of its own: far worse, or grave the other way."""
+        scan, departure, grid = self.scan, self._departure, self._grid
+        episode, side = departure.episode, departure.breach.side
+        effect = side * quotient(scan.total[0] - scan.expected[0], scan.size[0])
+        settled = episode.fired + self._hour * (not episode.continued)
+        # The level to beat is the worst of any hour so far.
+        hourly = np.maximum.accumulate(effect[CONDITIONAL, grid.hour] * (grid.ends > episode.fired))
+        before = np.append(0, hourly)[np.searchsorted(grid.ends, grid.starts, side="right")]
+        level = np.maximum(before, departure.peak)
+        beyond = (effect - level) * scan.size[0] > scan.limits[0, int(side > 0)] * scan.deviation[
+            0
+        ] * np.sqrt(1 + level * (side > 0))
+        worse = beyond & (effect > 2 * level) & (grid.starts >= settled)
+        grave = (
+            (effect < 0)
+            & (self._one_sided | (side > 0) & (effect < -0.5))
+            & (grid.starts >= episode.fired)
+        )
+        windows = self._outside & (worse | grave)
+        silence = self._silent & (episode.kind != "silence")
+        if side < 0:
+            silence &= (scan.lulls[1][0] >= settled) & (np.cumsum(self._silent) == 1)
+        steps = np.flatnonzero(
+            ((windows.any(axis=(0, 1)) | silence) & (grid.ends > episode.fired))[: self._steps]
+        )
+        return breach_at(scan, int(steps[0]), windows[..., steps[0]]) if len(steps) else None
+
+    def _faded(self, departure: Departure) -> bool:
+        """Whether a good part of the day, since the last breach, was well inside the band."""
+        scan, grid, side = self.scan, self._grid, departure.breach.side
+        if departure.breach.test == "silence" and not scan.events[0, departure.breach.end :].any():
             return False
-        whole_day = reading.outside[-1, reading.fresh][-1:].sum()
-        if last == 0 and whole_day < _UNREMARKABLE and not reading.band.blind:
-            return True
-        level = max(side * self.effects[last], side * self.departure.effect / 2)
-        return bool(side * reading.effect(last)[0][-1] < _FADED * level)
+        recent = self._outside & (grid.starts >= departure.episode.fired)
+        last = int(
+            grid.ends[recent.any(axis=(0, 1)) | self._silent].max(initial=departure.episode.fired)
+        )
+        size = scan.readings.weight[0] * scan.band.expectation.size[0]
+        # A day of rest says nothing of a level.
+        if size[last:].sum() <= size.sum() / 3 or not scan.due[0, last:].any():
+            return False
+        rest = Scan(scan.band, scan.readings.only(np.arange(grid.bins) >= last))
+        return bool(side * rest.z[0, MIDNIGHT, -1, -1] < p.FADED)
 
-    @property
-    def _hour(self) -> int:
-        return int(self.reading.scales.widths[self.reading.scales.hour])
+    def _ended(self, departure: Departure, edge: int | None, ending: Ending | None) -> Departure:
+        episode, ends = departure.episode, self._grid.ends
+        until = self._grid.bins if edge is None else edge
+        during = (
+            (ends >= episode.fired)
+            & (ends <= until - (ending == "superseded"))
+            & (np.arange(len(ends)) < self._steps)
+        )
+        errors = self._errors[episode.since : until]
+        hourly = (
+            np.add.reduceat(errors, np.arange(0, len(errors), self._hour))
+            if len(errors)
+            else errors
+        )
+        kind = episode.kind
+        if departure.two_sided and abs(hourly.sum()) < np.abs(hourly).sum() / 3:
+            kind = "shape"
+        elif (self._silent & during).any():
+            kind = "silence"
+        score = float(self.scan.distance[0, during].max(initial=episode.score))
+        episode = replace(episode, kind=kind, ended=edge, score=score, ended_by=ending)
+        breached = departure.breached or bool((self.scan.distance[0, during] > 1).any())
+        return replace(departure, episode=episode, breached=breached)

@@ -1,91 +1,70 @@
-"""Where a day is looked at, and over how long a stretch."""
-
-from functools import lru_cache
+"""How large errors really are, by scan, width, time of day and weekday."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..curves import Array, CurveSpec
-from ..state import Shared
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-# Of a whole day in 1024 bins: 4, 11 and 30 minutes, then 1, 2, 4, 8 and 24 hours.
-_SHARES = np.array([1 / 341, 1 / 128, 1 / 48, 1 / 24, 1 / 12, 1 / 6, 1 / 3, 1])
-_PROBES = 32
+from .. import parameters as p
+from ..curves import Array, CurveSpec, Day, quotient
+from ..grid import grid_of
+from .band import Scan
 
 
-class Scales(Shared):
-    """Trailing windows of several widths, each ending at every look."""
+class Scales:
+    """Factors on the model's variance, which keep the mean of z² at 1 everywhere.
 
-    def __init__(self, spec: CurveSpec) -> None:
-        self.bins = spec.bins
-        self.edges: Indices = self._whole_grains(np.arange(1, spec.bins + 1), spec)
-        """(looks,) the bin edges at which a whole grain is complete."""
-        grains = np.maximum(np.round(_SHARES * spec.bins / spec.grain), 1)
-        self.widths: Indices = self._whole_grains(grains, spec)
-        """(widths,) in bins, the last being the whole day."""
-        self.starts: Indices = np.maximum(self.edges - self.widths[:, None], 0)
-        """(widths, looks) the first bin of each window."""
-        looks = len(self.edges)
-        spaced = np.ceil(np.arange(1, _PROBES + 1) * looks / _PROBES).astype(np.intp)
-        self.probes: Indices = np.unique(spaced - 1)
-        """(probes,) the looks at which past errors are kept, the last being the close."""
-        self.hour = self.nearest(spec.bins / 24)
-        """The scale at which a day's shape is read."""
-        self.judged: Mask = self.edges >= self.first_edge(self.widths[:, None])
-        """(widths, looks)"""
-        self._probed_edges, self._probed_starts = (
-            self.edges[self.probes],
-            self.starts[:, self.probes],
+    They hold what the model has no term for: a rush hour that wanders, a batch job that starts
+    some minutes early or late, a weekend that depends on the weather. Each is a running mean of
+    clipped z². The factors by time and by weekday start with a prior, as they have few days each.
+    """
+
+    def __init__(self, spec: CurveSpec, keys: int) -> None:
+        self._spec, grid = spec, grid_of(spec)
+        shapes = [(keys, 2, len(grid.widths), n) for n in (1, grid.cells, spec.season)]
+        self._factors: list[Array] = [np.ones(shape) for shape in shapes]
+        self._days: list[Array] = [np.zeros(shape) for shape in shapes]
+
+    def on(self, day: Day) -> Array:
+        """(keys, scans, widths, cells)"""
+        overall, by_time, by_weekday = self._factors
+        return overall * by_time * by_weekday[..., day.index % self._spec.season, None]
+
+    def learn_one(self, scan: Scan, weight: Array) -> None:
+        """`weight` is (keys,)."""
+        grid, weekday = scan.grid, scan.band.day.index % self._spec.season
+        # Where the floor sets the deviation, z says nothing of the factors.
+        free = (
+            scan.variance
+            / scan.deviation**2
+            * scan.fresh[:, None, None]
+            * weight[:, None, None, None]
         )
-        self._spread = np.array(
-            [np.interp(self.edges, self._probed_edges, row) for row in np.eye(len(self.probes))]
+        firsts = np.searchsorted(grid.last_cell, np.arange(grid.cells))
+        steps = np.diff(firsts, append=len(grid.ends))
+        squares = np.minimum(scan.z**2, p.CLIP**2) * (
+            scan.fresh[:, None, None] * weight[:, None, None, None]
+        )
+        squares, free = (np.add.reduceat(x, firsts, axis=-1) / steps for x in (squares, free))
+        day_squares, day_free = (x.mean(axis=-1, keepdims=True) for x in (squares, free))
+        level = (day_squares + 1e-3) / (day_free + 1e-3)
+        share = np.minimum(4 * day_free, 1)
+        self._move(0, (...,), level, share, 1, p.ERROR_MEMORY)
+        self._move(
+            1,
+            (...,),
+            quotient(squares, free * np.maximum(level, 1), 1.0),
+            free,
+            p.SCALE_PRIOR,
+            p.SCALE_MEMORY,
+        )
+        self._move(
+            2, np.s_[..., weekday, None], level, share, p.SCALE_PRIOR / 2, p.SCALE_MEMORY / 7
         )
 
-    def nearest(self, width: float) -> int:
-        return int(np.abs(np.log(self.widths / width)).argmin())
-
-    def first_edge(self, width: Indices | int) -> Indices:
-        """The day's first minutes are left to narrow windows: a wide band there dwarfs a chart."""
-        return np.minimum(width, self.widths[self.hour]) // 2
-
-    def sums(self, values: NDArray) -> Array:
-        """(widths, looks) totals of (bins,) values."""
-        running = cumulative(values)
-        return running[self.edges] - running.take(self.starts)
-
-    def probed_sums(self, values: NDArray) -> Array:
-        """(widths, probes) totals of (bins,) values."""
-        running = cumulative(values)
-        return running[self._probed_edges] - running[self._probed_starts]
-
-    def between_probes(self, values: Array) -> Array:
-        """(widths, looks) from (widths, probes), by straight lines."""
-        return values @ self._spread
-
-    @staticmethod
-    def _whole_grains(grains: NDArray, spec: CurveSpec) -> Indices:
-        bins = np.floor(grains * spec.grain + 1e-6).astype(np.intp)
-        return np.unique(np.append(np.minimum(bins, spec.bins), spec.bins))
-
-
-@lru_cache(maxsize=64)
-def scales_of(spec: CurveSpec) -> Scales:
-    return Scales(spec)
-
-
-def cumulative(values: NDArray) -> Array:
-    """(bins + 1,) the total before each edge."""
-    running = np.zeros(len(values) + 1)
-    np.add.accumulate(values, dtype=float, out=running[1:])
-    return running
-
-
-def trailing(values: Array, width: int) -> Array:
-    """(bins,) the total of bins b − width + 1 … b."""
-    running = cumulative(values)
-    totals = running[1:].copy()
-    totals[width:] -= running[1 : max(len(running) - width, 1)]
-    return totals
+    def _move(
+        self, which: int, at: tuple, ratio: Array, weight: Array, prior: float, memory: float
+    ) -> None:
+        days = self._days[which]
+        days[at] = np.minimum(days[at] + weight, memory)
+        step = weight * (ratio - 1) / (days[at] + prior)
+        self._factors[which][at] = (self._factors[which][at] * (1 + step).clip(0.3, 10)).clip(
+            1e-3, 1e6
+        )

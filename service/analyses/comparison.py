@@ -10,10 +10,10 @@ from ...models.analysis.comparison import Comparison, Design, compare_methods, s
 from ...models.analysis.regression import Regression, fully_functional
 from ...models.analysis.samples import observed, step_cells
 from ...models.analysis.simulation import SCENARIOS
-from ...models.basis import midpoints
 from ...models.curves import Array, CurveSpec, Day
-from ...models.forecasters.hyndman_shang import HyndmanShang, ScoreArima, ScoreSmoothing
-from ...models.median import deepest
+from ...models.forecasting.hyndman_shang import HyndmanShang, ScoreArima, ScoreSmoothing
+from ...models.functional.basis import midpoints
+from ...models.functional.median import deepest
 from ...models.pooling import pool_observed
 from ..reports import BLUE, INK, RED, Report, Section
 from ..reports.charts import bundle, heatmap, ranking

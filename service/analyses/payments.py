@@ -14,8 +14,8 @@ from ...models.analysis.payments import (
     intensity,
 )
 from ...models.analysis.samples import observed
-from ...models.basis import bspline, fourier, midpoints
 from ...models.curves import Array
+from ...models.functional.basis import bspline, fourier, midpoints
 from ..reports import BLUE, GREY, INK, PALETTE, RED, Section
 from ..reports.charts import bundle, heatmap
 from .clock import weekday_name

@@ -10,8 +10,8 @@ from ...models.analysis.bootstrap import KernelIntervals, kernel_intervals, r_sq
 from ...models.analysis.clusters import Clustering, Partition, cluster_kernels
 from ...models.analysis.samples import observed, step_cells
 from ...models.analysis.volatility import FEWEST_DAYS, VolatilityModel, fit_volatility
-from ...models.basis import midpoints
 from ...models.curves import Array
+from ...models.functional.basis import midpoints
 from ...models.pooling import pool_observed
 from ..reports import BLUE, GREY, INK, RED, Section
 from ..reports.charts import bundle, heatmap

@@ -9,7 +9,6 @@ from rich.text import Text
 from ...connectors.playback import Playback
 from ...connectors.store import Database
 from ...stream.alerts import Incident
-from ...stream.incidents.tracker import SUPERSEDED
 from ...stream.monitor import Monitor
 from ...stream.records import KeyStatus
 from ...stream.store import Between, Transaction
@@ -82,7 +81,7 @@ class DemoPlayer:
         with self._database.read() as store:
             incidents = store.load(Incident, order="start", day=Between(self._demo.day))
         for incident in incidents:
-            superseded = incident.summary.endswith(SUPERSEDED)
+            superseded = incident.ended_by == "superseded"
             ending = ("superseded", "yellow") if superseded else ("resolved", "green")
             for moment, word, style in (
                 (incident.start, "ALERT", "bold red"),

@@ -30,7 +30,8 @@ SCHEMAS: dict[Table, pa.Schema] = {
         + [(name, pa.string()) for name in ("kind", "start", "end")]
         + [("score", pa.float64())]
         + [(name, pa.string()) for name in ("since", "severity", "summary", "id", "cause")]
-        + [("impact", pa.float64()), ("detail", pa.string())]
+        + [("impact", pa.float64())]
+        + [(name, pa.string()) for name in ("detail", "opened_by", "ended_by")]
     ),
     "rejects": pa.schema(
         [("partition", pa.string()), ("offset", pa.int64())]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...models.accuracy import Errors, errors
 from ...models.baseline import Baseline
 from ...models.curves import Array, Curve, CurveSpec
-from ...models.forecasters.naive import LastWeek
+from ...models.forecasting.naive import LastWeek
 from ...models.pooling import pool_observed
 from ...stream.settings import MonitorSettings
 from .history import History

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 from functools import partial
 
 from ...connectors.store import Database
+from ...models.baseline import Baseline
 from ...models.curves import CurveSpec
-from ...models.predictor import Predictor
 from ...stream.engine import Clock, Engine
 from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, Series
@@ -50,9 +50,9 @@ def replay_into(
 
 
 def _load_models(config: Config) -> None:
-    """Importing scipy takes about as long as binning ten million events."""
+    """Importing scipy and river takes about as long as binning ten million events."""
     for settings in config.monitors.values():
-        Predictor(CurveSpec(bins=settings.bins), settings.model)
+        Baseline(CurveSpec(bins=settings.bins), model=settings.model)
 
 
 def _judge_in_shares(engine: Engine, store: Database, config: Config, cores: int) -> None:

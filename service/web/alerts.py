@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from ...models.verdicts import Kind
+from ...models.verdicts import Kind, Test
 from ...stream.alerts import HealthKind, Incident, Severity
 from ...stream.store import Transaction
 from .views import View, not_found
@@ -24,8 +24,10 @@ class Alert(View):
     """When it fired."""
     end: datetime | None
     """Null while it fires."""
+    opened_by: Test | None
+    """The test that the key's curve failed."""
     ended_by: str | None
-    """Why it ended, such as `delayed` where late events filled it in."""
+    """Why it ended, such as `recovered`, `superseded`, or `delayed` where late events filled it."""
     summary: str
     score: float | None
     observed: float | None

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.curves import Array, Curve
+from ...models.curves import Array, Curve, CurveSpec, or_zero
 from ...models.verdicts import Envelope
 from ...stream.alerts import Incident
 from ...stream.records import Evidence, IssuedForecast
@@ -39,23 +39,29 @@ class Scale:
 
     envelope: Envelope
     curve: Curve
-    additive: bool
+    spec: CurveSpec
     edge: int
 
     def smooth(self, values: Array) -> Array:
         """(bins,) as the envelope bounds it: the mean of what is known in each trailing window."""
         known, width = ~np.isnan(values), self.envelope.width
-        totals, counts = (_trailing(row, width) for row in (np.where(known, values, 0), known))
+        weight = known * (self._trials if self.spec.measure == "ratio" else 1.0)
+        totals, counts = (_trailing(row, width) for row in (weight * or_zero(values), weight))
         # A level is often missing from single bins, and the line should not break at each.
-        drawn = known if self.additive else (counts > 0) & (self.curve.day.exposure > 0)
+        drawn = known if self.spec.additive else (counts > 0) & (self.curve.day.exposure > 0)
         return np.divide(totals, counts, out=np.full(len(values), np.nan), where=drawn)
+
+    @cached_property
+    def _trials(self) -> Array:
+        """(bins,) what a share weighs: its trials, or next to nothing where none was observed."""
+        return np.where(np.isnan(self.curve.values), 1e-6, self.curve.events)
 
     @cached_property
     def observed(self) -> Array:
         """(bins,) with totals made up for the share of each bin that is still to come."""
         curve = self.curve
         whole = curve.day.exposure / np.where(curve.exposure > 0, curve.exposure, np.nan)
-        observed = self.smooth(curve.values * whole if self.additive else curve.values)
+        observed = self.smooth(curve.values * whole if self.spec.additive else curve.values)
         observed[self.edge :] = np.nan
         return observed
 
@@ -100,13 +106,20 @@ def scales_of(
     """One for each width. The first shows the latest alert, and as many others as any does."""
     spec, period = subject.monitor.spec, curve.day.index
     left = subject.store.load(Evidence, incident=[s.incident.id for s in spans], period=period)
-    envelopes = {one.width: Envelope(one.width, one.lower, one.upper) for one in left}
+    envelopes: dict[int, Envelope] = {}
+    for span in spans:
+        for one in (one for one in left if one.incident == span.incident.id):
+            # Alerts of one width share a band, which is each one's own from when it fired.
+            earlier = envelopes.get(one.width, one)
+            own = np.arange(spec.bins) >= (span.fired or 0) - 1
+            lower, upper = np.where(own, [one.lower, one.upper], [earlier.lower, earlier.upper])
+            envelopes[one.width] = Envelope(one.width, lower, upper)
     if issued is None:
         nothing = np.full(spec.bins, np.nan)
         issued = Envelope(max(round(spec.bins / 24), round(spec.grain)), nothing, nothing)
     # An alert's own envelope wins, since the issued one is replaced when a day is excluded.
     envelopes = {issued.width: issued} | envelopes
-    scales = [Scale(one, curve, spec.additive, subject.edge(period)) for one in envelopes.values()]
+    scales = [Scale(one, curve, spec, subject.edge(period)) for one in envelopes.values()]
 
     def telling(scale: Scale) -> tuple[list[bool], int]:
         shown = [scale.shows(span) for span in spans]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from ...models.curves import Array, Curve, Forecast
-from ...models.projection import Projection
+from ...models.forecasting.projection import Projection
 from ...models.verdicts import Envelope
 from ...stream.evaluate.key_evaluator import overall, where_observed
 from ...stream.incidents.tracker import finite

@@ -128,7 +128,7 @@ class KeyEvaluator:
         self.series = replace(self.series, events=self._monitor.events.digest_before(period + 1))
         if (forecast := self.baseline.forecast(day)) is None:
             return
-        median, band = self.baseline.predictor.median(), self.baseline.envelope(day)
+        median, band = self.baseline.predictor.median(day), self.baseline.envelope(day)
         if median is not None:
             median = np.where(
                 day.exposure > 0, median * (day.exposure if spec.additive else 1), np.nan
@@ -182,17 +182,17 @@ class KeyEvaluator:
     def _skip_absence(self) -> None:
         """Stop judging a key that is gone, until the period in which it comes back."""
         series = self.series
-        self.tracker.resolve(self._monitor.schedule.start(series.period))
+        self.tracker.resolve(self._monitor.schedule.start(series.period), "gone")
         later = self._store.distinct(Window, "period", **self._where, period=Between(series.period))
         self.series = replace(series, period=later[0]) if later else replace(series, due=None)
 
     def _follow(self, verdict: Verdict | None, curve: Curve, edge: int) -> None:
         self._judged[curve.day.index] = curve, verdict
         if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
-            envelope = partial(self.baseline.envelope, curve.day)
+            envelope = partial(self.baseline.evidence, curve)
             going = [episode for episode in verdict.episodes if episode.ended is None]
             if going and (cut := self.tracker.interrupted) and self._goes_on(cut, curve, edge):
-                self.tracker.reopen(going[-1], curve.day.index, edge, envelope(going[-1].width))
+                self.tracker.reopen(going[-1], curve.day.index, edge, envelope(going[-1]))
             self.tracker.follow(verdict, curve.day.index, edge, envelope)
             self._assess(curve, edge)
 

@@ -131,7 +131,7 @@ class Feedback:
         evaluator = KeyEvaluator(store, monitor, series, models.baseline, habit)
         evaluator.issue(RevisedForecast)
         if resolve:
-            evaluator.tracker.resolve(monitor.instant(series.period, series.looked))
+            evaluator.tracker.resolve(monitor.instant(series.period, series.looked), "accepted")
         [(_, cells)] = monitor.cells(store, series.key, [series.period])
         evaluator.look(cells, series.looked)
         records, incidents = evaluator.finish()

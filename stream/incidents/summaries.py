@@ -19,7 +19,8 @@ def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> 
     if monitor.settings.measure == "count":
         observed, lower, upper = _whole(observed, lower, upper)
         unit = " event" if observed == 1 else " events"
-    band = f"expected {number(lower)}{' to ' if lower < 0 else '-'}{number(upper)}"
+    seen, low, high, usual = _apart(observed, lower, upper, episode.expected)
+    band = f"expected {low}{' to ' if lower < 0 else '-'}{high}"
     match episode.kind:
         case "silence":
             usual = f"{episode.expected:,.0f} events" if unit else number(episode.expected)
@@ -30,10 +31,10 @@ def summarise(monitor: Monitor, key: str, episode: Episode, since: datetime) -> 
         case "level_shift":
             # Each day of it may be inside its band, so the band would not explain it.
             headline = f"a lasting change of level, {_effect(episode)}"
-            band = f"expected {number(episode.expected)}"
+            band = f"expected {usual}"
         case _:
             headline = f"{_effect(episode)} since {when}"
-    return f"{key}: {headline} ({number(observed)}{unit}, {band})"
+    return f"{key}: {headline} ({seen}{unit}, {band})"
 
 
 def _of_ratio(episode: Episode, when: str) -> str:
@@ -45,6 +46,20 @@ def _of_ratio(episode: Episode, when: str) -> str:
     if episode.kind == "level_shift":
         return f"a lasting change of level, to {observed}% from {band}%"
     return f"{observed}% since {when}, expected {band}%"
+
+
+def _apart(observed: float, *others: float) -> list[str]:
+    """With decimals enough to tell the first from the others.
+
+    >>> _apart(50.012, 49.98, 50.004), _apart(206, 350, 729)
+    (['50.012', '49.980', '50.004'], ['206', '350', '729'])
+    """
+    values = observed, *others
+    gap = min((abs(observed - x) for x in others if x != observed and math.isfinite(x)), default=0)
+    if not gap > 0 or number(observed) not in map(number, others):
+        return [number(value) for value in values]
+    decimals = min(max(math.ceil(-math.log10(gap)), 0), 12)
+    return [f"{value:,.{decimals}f}" for value in values]
 
 
 def _whole(observed: float, lower: float, upper: float) -> tuple[float, float, float]:
@@ -60,4 +75,5 @@ def _effect(episode: Episode) -> str:
     if episode.expected <= 0 or not 0 <= episode.observed <= 100 * episode.expected:
         return f"far {side} expected"
     ratio = episode.observed / episode.expected
-    return f"{ratio:.1f} times expected" if ratio >= 3 else f"{abs(ratio - 1):.0%} {side} expected"
+    [share] = percents(abs(ratio - 1)) if abs(ratio - 1) < 0.01 else [f"{100 * abs(ratio - 1):.0f}"]
+    return f"{ratio:.1f} times expected" if ratio >= 3 else f"{share}% {side} expected"

@@ -51,27 +51,27 @@ class IncidentTracker:
         return self.latest if cut else None
 
     def follow(
-        self, verdict: Verdict, period: int, edge: int, envelope: Callable[[int], Envelope | None]
+        self, verdict: Verdict, period: int, edge: int, envelope: Callable[[Episode], Envelope]
     ) -> None:
         """Take in the verdict on a period's bins before `edge`."""
         goes_on = False
-        for at, episode in enumerate(verdict.episodes):
+        for episode in verdict.episodes:
             fired = self._monitor.instant(period, episode.fired)
             ended = None if episode.ended is None else self._monitor.instant(period, episode.ended)
             if self._is_past(fired, ended):
                 continue
             if not self.firing:
-                self._open(episode, period, fired, envelope(episode.width))
-            superseded = any(later.fired == episode.ended for later in verdict.episodes[at + 1 :])
-            self._update(episode, period, ended, superseded=superseded)
+                self._open(episode, period, fired, envelope(episode))
+            self._update(episode, period, ended)
             goes_on = ended is None
         if not goes_on:
-            self.resolve(self._monitor.instant(period, edge))
+            self.resolve(self._monitor.instant(period, edge), "relearned")
 
-    def resolve(self, instant: int) -> None:
+    def resolve(self, instant: int, why: str | None) -> None:
         if self.latest is not None and self.firing:
             end = max(self._monitor.local(instant), self.latest.start, key=from_datetime)
-            self._record(replace(self.latest, detail=concluded(self.latest.detail), end=end))
+            detail = concluded(self.latest.detail)
+            self._record(replace(self.latest, detail=detail, end=end, ended_by=why))
 
     def mark_delayed(self, incident: Incident) -> None:
         """Say of one that has ended that its events have come after all."""
@@ -82,7 +82,7 @@ class IncidentTracker:
             )
         )
 
-    def reopen(self, episode: Episode, period: int, edge: int, band: Envelope | None) -> None:
+    def reopen(self, episode: Episode, period: int, edge: int, band: Envelope) -> None:
         """Fire anew for an episode that has outlasted an interruption of the monitor."""
         self._open(episode, period, self._monitor.instant(period, edge), band)
 
@@ -99,7 +99,7 @@ class IncidentTracker:
             return ended is not None and fired < start and ended <= start
         return fired <= start or fired < from_datetime(self.latest.end)
 
-    def _open(self, episode: Episode, period: int, fired: int, band: Envelope | None) -> None:
+    def _open(self, episode: Episode, period: int, fired: int, band: Envelope) -> None:
         monitor = self._monitor
         self.latest = Incident(
             id=incident_id(monitor.name, self._key, period, fired),
@@ -110,16 +110,12 @@ class IncidentTracker:
             day=monitor.schedule.date(period),
             since=monitor.local(fired),
             start=monitor.local(fired),
+            opened_by=episode.test,
             summary="",
         )
-        if band is not None:
-            self.evidence.append(
-                Evidence(self.latest.id, period, band.width, band.lower, band.upper)
-            )
+        self.evidence.append(Evidence(self.latest.id, period, band.width, band.lower, band.upper))
 
-    def _update(
-        self, episode: Episode, period: int, ended: int | None, *, superseded: bool
-    ) -> None:
+    def _update(self, episode: Episode, period: int, ended: int | None) -> None:
         monitor, incident = self._monitor, self.latest
         assert incident is not None
         score = finite(episode.score)
@@ -135,11 +131,11 @@ class IncidentTracker:
                 lower=finite(episode.lower),
                 upper=finite(episode.upper),
             )
-        if superseded:
+        if episode.ended_by == "superseded":
             incident = replace(incident, summary=incident.summary + SUPERSEDED)
         self._record(replace(incident, score=max(score or 0, incident.score or 0)))
         if ended is not None:
-            self.resolve(ended)
+            self.resolve(ended, episode.ended_by)
 
     def _record(self, incident: Incident) -> None:
         self.latest = self.changed[incident.id] = incident

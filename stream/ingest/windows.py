@@ -203,7 +203,7 @@ def _spread(events: Located, lengths: Times, bins: int) -> list[Array]:
     length = lengths[window]
     start, stop = events.start[first] * bins, events.stop[first] * bins
     reach = np.arange(int(((stop - 1) // length - start // length).max()) + 2)
-    sums = [np.zeros(len(lengths) * bins) for _ in amounts]
+    sums: list[Array] = [np.zeros(len(lengths) * bins) for _ in amounts]
     for low in range(0, len(first), at_once := max(_SHARES_AT_ONCE // len(reach), 1)):
         some = np.s_[low : low + at_once, None]
         edges = start[some] // length[some] + reach

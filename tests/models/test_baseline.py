@@ -55,9 +55,10 @@ def test_watching_the_day_come_in_gives_the_episodes_of_the_close(traffic):
         assert [(e.since, e.fired, e.width) for e in so_far] == [
             (e.since, e.fired, e.width) for e in due
         ]
-        assert [e.ended for e in so_far] == [
-            e.ended if (e.ended or 1e9) <= edge else None for e in due
-        ]
+        # An end is told once it is certain, which is within three hours.
+        for early, late in zip(so_far, due, strict=True):
+            ended = late.ended if late.ended is not None and late.ended <= edge else None
+            assert early.ended == ended or (early.ended is None and edge < ended + at(3))
 
 
 @every_key
@@ -66,7 +67,7 @@ def test_the_plotted_curve_is_outside_the_plotted_band(traffic):
     for episode in baseline.score_one(curve).episodes:
         if episode.kind == "silence" and traffic.spec.measure != "count":
             continue
-        envelope = baseline.envelope(curve.day, episode.width)
+        envelope = baseline.evidence(curve, episode)
         plotted = np.nanmean(curve.values[max(episode.fired - episode.width, 0) : episode.fired])
         assert not envelope.lower[episode.fired - 1] <= plotted <= envelope.upper[episode.fired - 1]
         assert not episode.lower <= episode.observed <= episode.upper
@@ -77,9 +78,7 @@ def test_a_silence_of_a_quiet_key_is_outside_the_plotted_band_too():
     quiet = Traffic(events=60)
     baseline, curve = quiet.warm(), quiet.day(FIRST, between(9, 24, 0))
     (episode,) = baseline.score_one(curve).episodes
-    assert (
-        episode.observed == 0 < baseline.envelope(curve.day, episode.width).lower[episode.fired - 1]
-    )
+    assert episode.observed == 0 < baseline.evidence(curve, episode).lower[episode.fired - 1]
 
 
 def test_a_healthy_day_is_inside_the_plotted_band():

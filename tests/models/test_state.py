@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from daycurve.models.basis import bspline
 from daycurve.models.curves import CurveSpec, Forecast
-from daycurve.models.fpca import FPCA
-from daycurve.models.moments import Moments
+from daycurve.models.functional.basis import bspline
+from daycurve.models.functional.fpca import FPCA
+from daycurve.models.functional.moments import Moments
 from daycurve.models.predictor import Predictor
 from daycurve.models.state import restore, snapshot
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daycurve.models.basis import midpoints
 from daycurve.models.curves import Curve, Day
+from daycurve.models.functional.basis import midpoints
 
 MONDAY = 7 * 100_000
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from daycurve.models.analysis.simulation import far_series
-from daycurve.models.basis import midpoints
 from daycurve.models.curves import Day
+from daycurve.models.functional.basis import midpoints
 
 POINTS = 24
 T = midpoints(POINTS)

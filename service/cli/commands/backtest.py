@@ -92,15 +92,15 @@ def backtest(
 
 
 def _models(given: Sequence[str]) -> Sequence[str]:
-    from ....models import forecasters
+    from ....models import forecasting
 
     names = [*dict.fromkeys(name.strip() for names in given for name in names.split(","))]
     try:
         for name in names:
-            forecasters.lookup(name)
+            forecasting.lookup(name)
     except ValueError as error:
         raise ConfigError(str(error)) from None
-    return names or forecasters.NAMES
+    return names or forecasting.NAMES
 
 
 def _keys(wanted: Sequence[str], present: Sequence[str]) -> Sequence[str]:

@@ -38,6 +38,7 @@ def test_the_payload_keeps_its_form():
                 "since": "2025-03-07T14:25:00+01:00",
                 "start": "2025-03-07T14:25:00+01:00",
                 "end": None,
+                "opened_by": None,
                 "ended_by": None,
                 "summary": one.summary,
                 "score": 2.5,

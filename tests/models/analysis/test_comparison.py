@@ -6,7 +6,7 @@ import pytest
 from daycurve.models.analysis.comparison import Design, compare_methods
 from daycurve.models.analysis.regression import fully_functional
 from daycurve.models.analysis.simulation import simulate
-from daycurve.models.basis import bspline
+from daycurve.models.functional.basis import bspline
 
 
 def test_the_regression_recovers_an_asymmetric_kernel_and_its_r_squared():

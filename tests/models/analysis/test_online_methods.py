@@ -9,14 +9,14 @@ from daycurve.models.analysis.concurrent import fit_concurrent
 from daycurve.models.analysis.regression import fully_functional
 from daycurve.models.analysis.samples import step_cells
 from daycurve.models.analysis.volatility import Bandwidths, fit_volatility
-from daycurve.models.basis import bspline
 from daycurve.models.curves import CurveSpec
-from daycurve.models.forecasters.concurrent import ConcurrentAR
-from daycurve.models.forecasters.estimated_kernel import EstimatedKernel
-from daycurve.models.forecasters.fully_functional import FullyFunctional
-from daycurve.models.forecasters.hyndman_shang import ScoreArima, ScoreSmoothing
-from daycurve.models.forecasters.kernel_regression import KernelRegression
-from daycurve.models.forecasters.local_linear import LocalLinearFAR
+from daycurve.models.forecasting.concurrent import ConcurrentAR
+from daycurve.models.forecasting.estimated_kernel import EstimatedKernel
+from daycurve.models.forecasting.fully_functional import FullyFunctional
+from daycurve.models.forecasting.hyndman_shang import ScoreArima, ScoreSmoothing
+from daycurve.models.forecasting.kernel_regression import KernelRegression
+from daycurve.models.forecasting.local_linear import LocalLinearFAR
+from daycurve.models.functional.basis import bspline
 
 SPEC = CurveSpec(24, "mean", season=1)
 WEEKLY = CurveSpec(24, "mean")

@@ -10,9 +10,9 @@ from daycurve.models.analysis.payments import (
     functionals,
     intensity,
 )
-from daycurve.models.basis import fourier
 from daycurve.models.curves import CurveSpec
-from daycurve.models.forecasters.far import SeasonalFAR
+from daycurve.models.forecasting.far import SeasonalFAR
+from daycurve.models.functional.basis import fourier
 
 
 def weekly(days):

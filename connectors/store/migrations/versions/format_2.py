@@ -16,6 +16,7 @@ def upgrade() -> None:
     _causes()
     _add("series", "events", Text, existing="''")
     _create("declarations", key={"monitor": Text, "id": Text}, required={"event": Text})
+    _add("incidents", "opened_by", Text)
     _add("incidents", "ended_by", Text)
     _add("partitions", "blocked", Text)
     _add("standings", "unjudged", Boolean, existing="FALSE")

@@ -1,0 +1,206 @@
+"""The normal of several keys at once: their bands, their verdicts, and what they learn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .. import parameters as p
+from ..curves import Array, Curve, CurveSpec, Day, Mask, quotient, same_day
+from ..forecasting.arrivals import events_of
+from ..forecasting.predictors import Predictors
+from ..grid import grid_of
+from ..measures import statistic_of
+from ..verdicts import Episode, Verdict
+from .band import MIDNIGHT, Band, Scan
+from .closing import daily_levels
+from .depths import ErrorCurves
+from .judgement import Judgement, judge
+from .key_state import KeyState
+from .scales import Scales
+from .settings import BandSettings
+from .threshold import Thresholds
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A day so far, or a closed one, of several keys."""
+
+    scan: Scan
+    judgements: list[Judgement]
+    depths: Array
+    verdicts: list[Verdict | None]
+    """None for a key that is warming up."""
+
+
+class Baselines:
+    """Every array has keys first. A look and a close are each one pass over all of them.
+
+    The logic of episodes runs only for the keys that are outside their band, or were lately.
+    """
+
+    transient: ClassVar = ("settings", "_issued", "_closing")
+
+    def __init__(
+        self,
+        spec: CurveSpec,
+        keys: int,
+        settings: BandSettings,
+        model: str = "auto",
+        forgetting: float = 0.0,
+    ) -> None:
+        self.spec, self.settings = spec, settings
+        self.predictors = Predictors(spec, keys, model, forgetting)
+        self.thresholds = Thresholds(spec, keys, settings.direction)
+        self._scales = Scales(spec, keys)
+        self._error_curves = ErrorCurves(spec, keys, settings.depth)
+        self._lull: Array = np.zeros(keys)
+        self._keys = [KeyState(spec, settings.false_alarm_rate) for _ in range(keys)]
+        self._issued: Band | None = None
+        self._closing: tuple[Sequence[Curve], Assessment] | None = None
+
+    @property
+    def armed(self) -> Mask:
+        """(keys,)"""
+        return self.predictors.errors.days >= p.WARM_UP_ERRORS
+
+    def band(self, day: Day) -> Band:
+        if self._issued is None or not same_day(self._issued.day, day):
+            self._issued = self._issue(day)
+        return self._issued
+
+    def assess(self, curves: Sequence[Curve], edge: int | None = None) -> Assessment:
+        """Judge the bins before `edge`, or the closed day. The curves are of one day."""
+        bins, closed = self.spec.bins, edge is None
+        if edge is not None and not 0 <= edge <= bins:
+            raise ValueError(f"edge must be from 0 to {bins}, got {edge}")
+        if closed and self._closing and [*map(id, curves)] == [*map(id, self._closing[0])]:
+            return self._closing[1]
+        readings, day = statistic_of(self.spec).read(curves), curves[0].day
+        edge, first = (
+            bins if edge is None else edge,
+            np.array([[state.first_bin(day)] for state in self._keys]),
+        )
+        scan = Scan(
+            self.band(day), readings.only((np.arange(bins) >= first) & (np.arange(bins) < edge))
+        )
+        scores = (scan.distance * (scan.grid.ends <= edge)).max(axis=1)
+        depths, judgements, verdicts = self._error_curves.depth(scan), [], []
+        for key, armed in enumerate(self.armed):
+            judgements.append(
+                self._judge(scan, key, scores[key], edge, closed) if armed else Judgement()
+            )
+            episodes = self._episodes(scan, key, judgements[key], closed) if armed else ()
+            verdicts.append(
+                Verdict(float(scores[key]), float(depths[key]), episodes) if armed else None
+            )
+        assessment = Assessment(scan, judgements, depths, verdicts)
+        self._closing = (curves, assessment) if closed else self._closing
+        return assessment
+
+    def learn_one(self, curves: Sequence[Curve]) -> None:
+        """Learn a closed day of each key, less what was anomalous in it."""
+        assessment, day = self.assess(curves), curves[0].day
+        scan, states = assessment.scan, list(zip(self._keys, assessment.judgements, strict=True))
+        trusted, calibrating = np.stack([state.learns(day, one) for state, one in states], axis=1)
+        modelled, armed = self.predictors.errors.days[:, None] > 0, self.armed
+        weight = self._error_curves.weight(assessment.depths)
+        sound = self.predictors.learn_one(day, scan.readings, trusted, weight)
+        self._calibrate(assessment, (sound | ~trusted) & calibrating & modelled & (not day.holiday))
+        self.thresholds.note_unrest(scan, armed & (not day.holiday))
+        self._lull = scan.lulls[0][:, -1] * armed
+        levels = daily_levels(scan, ~np.array([state.anomalous(one) for state, one in states]))
+        for key, (state, judgement) in enumerate(states):
+            state.learn_one(day, judgement, float(levels[key]))
+            self._adopt(key, judgement)
+        self._issued = self._closing = None
+
+    def accept_level(self, key: int, curve: Curve) -> bool:
+        """Take this curve, just learned or still open, as the new normal, and end its episode.
+
+        False if the key has gone: nothing that was learned can be scaled to that.
+        """
+        state, day, readings = self._keys[key], curve.day, statistic_of(self.spec).read([curve])
+        departure, since, last = state.carried, state.departed_at, self.predictors.last_day
+        if last is None or day.index > last:
+            edge = int(np.flatnonzero(readings.watched[0]).max(initial=-1)) + 1
+            found = self.assess([curve], edge).judgements[key].standing
+            departure = found[-1] if found and found[-1].episode.ended is None else None
+            since = departure.episode.since if departure else 0
+            state.accepted = day.index, since
+        readings = readings.only(np.arange(self.spec.bins) >= since)
+        self.predictors.accept_level(key, day, readings)
+        self.thresholds.settle(key)
+        state.settle()
+        self._lull[key], self._issued, self._closing = 0, None, None
+        events = events_of(self.spec, readings, self.predictors.errors.quantum[key, None])
+        return departure is None or bool((events * readings.watched).any())
+
+    def _issue(self, day: Day) -> Band:
+        settings, predictors = self.settings, self.predictors
+        expectation = predictors.expect(day)
+        events = quotient(np.abs(expectation.rate), expectation.quantum[:, None])
+        due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
+        limits, others = self.thresholds.limits(settings.false_alarm_rate)
+        if settings.band == "boxplot":
+            grid = grid_of(self.spec)
+            limits = np.full((*limits.shape[:-1], grid.cells), p.LARGEST)
+            limits[:, :, MIDNIGHT, grid.hour] = self._error_curves.boxplot()
+        scales = self._scales.on(day).clip(1.0 if day.holiday else 0.0)
+        lull = self._lull * (day.index - 1 == predictors.last_day)
+        return Band(
+            day, expectation, scales, limits, others, due, lull, settings.min_effect, p.MOST_LIMIT
+        )
+
+    def _judge(self, scan: Scan, key: int, score: float, edge: int, closed: bool) -> Judgement:
+        state = self._keys[key]
+        if not (score > 1 or state.carried or (closed and state.routines.known)):
+            return Judgement()
+        own = scan if len(self._keys) == 1 else Scan(scan.band.take(key), scan.readings.take(key))
+        one_sided = self.settings.direction != "both"
+        return judge(own, edge, state.carried, state.routines, closed=closed, one_sided=one_sided)
+
+    def _episodes(
+        self, scan: Scan, key: int, judgement: Judgement, closed: bool
+    ) -> tuple[Episode, ...]:
+        """Both sides are always followed, so that neither is learned. One may go unreported."""
+        found = tuple(filter(self._is_wanted, (one.episode for one in judgement.standing)))
+        if found or not closed or scan.band.day.holiday:
+            return found
+        late = self._keys[key].at_the_close(scan, key, judgement, self.settings)
+        least = self.settings.min_effect
+        return tuple(
+            one
+            for one in late
+            if self._is_wanted(one)
+            and abs(one.observed - one.expected) >= least * abs(one.expected)
+        )[:1]
+
+    def _is_wanted(self, episode: Episode) -> bool:
+        rises = episode.kind != "silence" and episode.observed > episode.expected
+        return self.settings.direction in ("both", "up" if rises else "down")
+
+    def _calibrate(self, assessment: Assessment, healthy: Mask) -> None:
+        """Learn the errors of the bins that are `healthy` (keys, bins)."""
+        whole = scan = assessment.scan
+        if not healthy.all():
+            scan = Scan(whole.band, whole.readings.only(healthy))
+        size = whole.band.expectation.size
+        share = quotient(*(np.vecdot(one.readings.weight > 0, size) for one in (scan, whole)))
+        self._scales.learn_one(scan, 1.0 * (share > 0))
+        self._error_curves.learn_one(scan, assessment.depths)
+        # The peaks of a part of a day, or of a model's first days, are not those to expect.
+        settled = 2 * self.predictors.errors.days > p.WARM_UP_ERRORS
+        self.thresholds.learn_one(scan, 1.0 * (settled & (share > 0.9)))
+
+    def _adopt(self, key: int, judgement: Judgement) -> None:
+        if judgement.followed is not None and self._keys[key].carried is None:
+            self._lull[key] = 0
+        if (routine := judgement.adopted) is not None:
+            self.predictors.shift(key, routine.values, routine.weekdays)
+            self.predictors.arrivals.shift(key, routine.arrivals, routine.weekdays)
+            self.thresholds.settle(key)
+            self._lull[key] = 0
+        if self._keys[key].routines.unsettled == 2 * p.ADOPT_DAYS:
+            self.predictors.errors.restart(key)

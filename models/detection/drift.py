@@ -1,0 +1,110 @@
+"""Lasting changes of level that stay inside the band, by Page and Hinkley's test on daily levels.
+
+A good forecast follows a drift within days, and its errors then vanish. So this test takes the
+levels themselves, less their weekday's part.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from statistics import median
+
+from river.drift import PageHinkley
+from river.stats import RollingQuantile
+
+from .. import parameters as p
+
+_MAD_TO_DEVIATION = 1.4826
+_WEEK = 7
+
+
+@dataclass(frozen=True)
+class Drift:
+    change: float
+    margin: float
+    """The change that would have been none."""
+    is_news: bool
+
+
+class DriftDetector:
+    """One key's. Levels are logarithms where `proportional`, and else in the unit of the values."""
+
+    def __init__(self, season: int, false_alarm_rate: float, proportional: bool) -> None:
+        self._proportional = proportional
+        # Siegmund's (1985) run length of a two-sided CUSUM, solved for its threshold.
+        threshold = max(math.log(4 / (p.DRIFT_SHARE * false_alarm_rate)) / 2 - 1.17, 1.0)
+        self._test = PageHinkley(min_instances=1, delta=1.0, threshold=threshold, alpha=1.0)
+        self._weekdays = [RollingQuantile(0.5, 8) for _ in range(season)]
+        self._steps = RollingQuantile(0.5, p.FORMER_DAYS)
+        """How far a day is from the week before last: noise and wander together."""
+        self._step_count = 0
+        self._week: deque[float] = deque(maxlen=season)
+        self._levels: deque[float] = deque(maxlen=4 * _WEEK)
+        """The latest, less their weekday's part."""
+        self._origins: list[float] = []
+        """The level after the change before last, and after the last."""
+        self.alarmed = False
+        """The test has passed its threshold since the last change."""
+        self._known = [0, 0]
+        """The days for which a further fall, or rise, is no news."""
+
+    def check(self, weekday: int, level: float) -> Drift | None:
+        """The change that this day's level would confirm."""
+        if not self.alarmed or (part := self._weekdays[weekday].get()) is None:
+            return None
+        levels = [*self._levels, level - part]
+        now, margin = median(levels[-p.ADOPT_DAYS :]), max(self._least, 1.5 * self._deviation)
+        if abs(change := now - self._origins[-1]) <= margin:
+            return None
+        returned = abs(now - self._origins[0]) < abs(change) / 2
+        # Totals that grow steadily are business as usual.
+        steady = (
+            self._proportional and change > 0 and now - median(levels[-22:-15] or levels) <= margin
+        )
+        return Drift(change, margin, not (returned or steady or self._known[change > 0]))
+
+    def learn_one(self, weekday: int, level: float) -> None:
+        self._known = [max(days - 1, 0) for days in self._known]
+        if drift := self.check(weekday, level):
+            self._origins = [self._origins[-1], self._origins[-1] + drift.change]
+            self.alarmed, self._known[drift.change > 0] = False, p.FORMER_DAYS
+        self._week.append(level)
+        if len(self._week) == len(self._weekdays):
+            own = self._weekdays[weekday]
+            known = own.get()
+            own.update(level - median(self._week))
+            self._follow(level - (own.get() or 0.0), informed=known is not None)
+
+    def told(self, side: int) -> None:
+        """An episode has reported a good part of a day on this side."""
+        self._known[side > 0] = max(self._known[side > 0], 2 * p.ADOPT_DAYS)
+
+    def restart(self) -> None:
+        """After a change that the models have adopted."""
+        self._levels.clear()
+        self._week.clear()
+        self._origins, self.alarmed = [], False
+
+    def _follow(self, level: float, *, informed: bool) -> None:
+        self._levels.append(level)
+        levels = list(self._levels)
+        if len(levels) <= _WEEK:
+            return
+        if informed:
+            self._steps.update(abs(level - median(levels[-2 * _WEEK : -_WEEK])))
+            self._step_count += 1
+        self._origins = self._origins or [median(levels)]
+        if self._step_count >= _WEEK:
+            # Clipped, since one or two wild days are an incident and not a drift.
+            self._test.update(min(max((level - self._origins[-1]) / self._deviation, -3), 3))
+            near = abs(median(levels[-p.ADOPT_DAYS :]) - self._origins[-1]) < self._deviation / 2
+            self.alarmed = self._test.drift_detected or (self.alarmed and not near)
+
+    @property
+    def _least(self) -> float:
+        return p.LEAST_DRIFT if self._proportional else 10 * p.RESOLUTION * abs(self._origins[-1])
+
+    @property
+    def _deviation(self) -> float:
+        typical = _MAD_TO_DEVIATION * (self._steps.get() or 0.0) * (1 + 4 / self._step_count)
+        return max(typical, self._least / 5, p.SMALLEST)

@@ -1,0 +1,94 @@
+"""What is kept of one key beside the stacked arrays: its open episode, precedents and drift."""
+
+import math
+from collections.abc import Iterator
+
+from .. import parameters as p
+from ..curves import CurveSpec, Day, Mask
+from ..measures import statistic_of
+from ..verdicts import Episode
+from .band import Scan, inside
+from .closing import daily_levels, drift_episode, shape_episode
+from .drift import DriftDetector
+from .episodes import Departure, spans
+from .judgement import Judgement
+from .routines import Routines
+from .settings import BandSettings
+
+
+class KeyState:
+    def __init__(self, spec: CurveSpec, false_alarm_rate: float) -> None:
+        self._spec = spec
+        self.routines = Routines(spec.season)
+        self.drift = DriftDetector(spec.season, false_alarm_rate, statistic_of(spec).proportional)
+        self.carried: Departure | None = None
+        """The episode that the last day left open."""
+        self.departed_at = 0
+        """The bin of that day at which it began."""
+        self.accepted: tuple[int, int] | None = None
+        """The day and bin from which a level was accepted while that day was open."""
+        self._relearning_until = 0
+
+    def first_bin(self, day: Day) -> int:
+        """Of those to judge and learn. What came before a level was accepted is of the old one."""
+        return self.accepted[1] if self.accepted and self.accepted[0] == day.index else 0
+
+    def anomalous(self, judgement: Judgement, least_score: float = 0.0) -> Mask:
+        """(bins,) those in episodes that went at least so far out."""
+        found = (one for one in judgement.departures if one.episode.score > least_score)
+        return inside(spans(found, self._spec.bins), self._spec.bins)
+
+    def learns(self, day: Day, judgement: Judgement) -> tuple[Mask, Mask]:
+        """(bins,) those that the models learn, and those that the limits do.
+
+        An episode barely outside the band is what a false alarm looks like, so the limits take
+        it in. A key that stays unsettled after a change was adopted is learned as it comes.
+        """
+        excused = judgement.followed is not None and judgement.adopted is None
+        if self.routines.unsettled >= p.ADOPT_DAYS or (
+            excused and day.index <= self._relearning_until
+        ):
+            judgement = Judgement()
+        accepted_today = self.accepted is not None and self.accepted[0] == day.index
+        return ~self.anomalous(judgement), ~self.anomalous(judgement, p.INCIDENT) & (
+            not accepted_today
+        )
+
+    def at_the_close(
+        self, scan: Scan, key: int, judgement: Judgement, settings: BandSettings
+    ) -> Iterator[Episode]:
+        """A drift, or an odd shape, that the closed day shows."""
+        if self.drift.alarmed and judgement.followed is None:
+            level = float(daily_levels(scan, ~self.anomalous(judgement))[key])
+            drift = (
+                None if math.isnan(level) else self.drift.check(self._weekday(scan.band.day), level)
+            )
+            if drift and drift.is_news:
+                yield drift_episode(scan, key, drift)
+        if settings.direction == "both" and not judgement.departures:
+            yield from filter(None, [shape_episode(scan, key)])
+
+    def learn_one(self, day: Day, judgement: Judgement, level: float) -> None:
+        bins, last = self._spec.bins, judgement.standing[-1] if judgement.standing else None
+        for departure, (start, stop) in zip(
+            judgement.standing, spans(judgement.standing, bins), strict=True
+        ):
+            if 4 * (stop - start) > bins:
+                self.drift.told(departure.breach.side)
+        if not (math.isnan(level) or day.holiday):
+            self.drift.learn_one(self._weekday(day), level)
+        self.carried, self.departed_at = None, 0
+        if last is not None and last.episode.ended is None:
+            self.carried, self.departed_at = last.tomorrow(), last.episode.since
+        self.routines = judgement.routines or self.routines
+        if judgement.adopted is not None:
+            self._relearning_until = day.index + 2 * self._spec.season
+            self.drift.restart()
+
+    def settle(self) -> None:
+        """Whatever the key does now is its routine."""
+        self.carried, self.departed_at, self.routines = None, 0, Routines(self._spec.season)
+        self.drift.restart()
+
+    def _weekday(self, day: Day) -> int:
+        return day.index % self._spec.season

@@ -1,0 +1,83 @@
+"""When events arrive, whatever they are worth."""
+
+import numpy as np
+
+from .. import parameters as p
+from ..curves import Array, CurveSpec, Day, quotient
+from ..grid import grid_of
+from ..measures import Readings
+from .change import Change
+
+
+class Arrivals:
+    """Each weekday's recent events and watched time, by cell."""
+
+    def __init__(self, spec: CurveSpec, keys: int) -> None:
+        self._spec = spec
+        self._events: Array = np.zeros((keys, spec.season, grid_of(spec).cells))
+        self._watched: Array = np.zeros_like(self._events)
+
+    @property
+    def daily(self) -> Array:
+        """(keys,) the events of an average day."""
+        return self._pooled() @ np.diff(grid_of(self._spec).cell_edges)
+
+    def learn_one(self, day: Day, events: Array, watched: Array) -> None:
+        """Both are (keys, bins)."""
+        grid, own = grid_of(self._spec), np.s_[:, day.index % self._spec.season]
+        time = grid.in_cells(watched)
+        keep = np.where(time > 0, 0.5 ** (self._spec.season / p.ARRIVALS_HALF_LIFE), 1.0)
+        self._events[own] = keep * self._events[own] + grid.in_cells(events * (watched > 0))
+        self._watched[own] = keep * self._watched[own] + time
+
+    def usual(self, day: Day) -> Array:
+        """(keys, bins) the rate of events on this weekday."""
+        return self._by_cell(day)[:, grid_of(self._spec).cell_of_bin]
+
+    def due(self, day: Day, forecast: Array | None) -> Array:
+        """(keys, bins) the rate of events to count on: low wherever this weekday's has been.
+
+        `forecast` is of events, where the measure has one. A smooth forecast leaks into the
+        hours and days when a shop is shut, and its silence then is no evidence.
+        """
+        grid, rate = grid_of(self._spec), self._by_cell(day)
+        if len(grid.ends) > grid.cells:
+            # Opening times and batches wander within a cell, and into the next.
+            padded = np.concatenate([rate[:, :1], rate, rate[:, -1:]], axis=1)
+            rate = np.minimum(rate, 2 * np.minimum(padded[:, :-2], padded[:, 2:]))
+        rate = rate[:, grid.cell_of_bin]
+        return rate if forecast is None else np.minimum(forecast, 2 * rate)
+
+    def shift(self, key: int, change: Change, weekdays: frozenset[int]) -> None:
+        grid = grid_of(self._spec)
+        widths = np.diff(grid.cell_edges)
+        coarse = Change(
+            grid.in_cells(change.before) / widths, grid.in_cells(change.after) / widths, True
+        )
+        days = np.s_[key, sorted(weekdays)]
+        watched = self._watched[days]
+        self._events[days] = (
+            coarse.apply(quotient(self._events[days], watched), watched > 0) * watched
+        )
+
+    def _by_cell(self, day: Day) -> Array:
+        """All weekdays' rate, moved towards this one's as far as its own events prove it."""
+        own, rate = np.s_[:, day.index % self._spec.season], self._pooled()
+        # The whole day first: no quarter of an hour alone proves that a quiet key rests.
+        for axis in (1, ()):
+            seen, usual = (
+                x.sum(axis=axis, keepdims=True) + p.PRIOR_EVENTS
+                for x in (self._events[own], rate * self._watched[own])
+            )
+            rate = rate * seen / usual
+        return rate
+
+    def _pooled(self) -> Array:
+        return quotient(self._events.sum(axis=1), self._watched.sum(axis=1))
+
+
+def events_of(spec: CurveSpec, readings: Readings, quantum: Array) -> Array:
+    """(keys, bins) the events seen. Ready-made totals stand for as many as they count."""
+    if not spec.precounted:
+        return readings.events
+    return quotient(np.abs(readings.rate) * readings.weight, quantum[:, None])

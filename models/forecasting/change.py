@@ -1,0 +1,39 @@
+"""A change of routine, as the curves before and after it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import parameters as p
+from ..curves import Array, Mask, quotient
+from ..pooling import means
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    before: Array
+    """(points,) rates."""
+    after: Array
+    proportional: bool
+
+    def apply(self, rates: Array, seen: Mask | bool = True) -> Array:
+        """(..., points) what days of the old routine would have been under the new one.
+
+        A day s times the size of `before` becomes s·after, and its departures grow in step.
+        """
+        if not self.proportional:
+            return rates + (self.after - self.before)
+        before, after = np.abs(self.before), np.abs(self.after)
+        floor = p.SIZE_FLOOR * max(before.mean(), after.mean()) + p.SMALLEST
+        own, usual = ((x * seen).sum(axis=-1, keepdims=True) for x in (np.abs(rates), before))
+        scale = quotient(own, usual * (before.mean() > floor), 1.0)
+        moved = scale * self.after + (rates - scale * self.before) * (after + floor) / (
+            before + floor
+        )
+        return np.where((rates >= 0) & (self.after >= 0), moved.clip(0), moved)
+
+    def reversed(self) -> "Change":
+        return Change(self.after, self.before, self.proportional)
+
+    def pooled(self, parts: int) -> "Change":
+        return Change(means(self.before, parts), means(self.after, parts), self.proportional)

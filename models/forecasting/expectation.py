@@ -1,0 +1,83 @@
+"""How a key's days depart from their forecasts.
+
+    observed − expected = size·f + noise
+
+f is a Gaussian process: a level for the whole day, a slow and a fast exponential memory, and the
+leading principal components of past error curves. The noise is the measure's own, and a part in
+proportion to size. Each of the six has a variance.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from .. import parameters as p
+from ..curves import Array, CurveSpec
+from ..functional.process import Conditioning
+from ..grid import grid_of
+from ..measures import Readings, Statistic, statistic_of
+from ..stacks import Stacked
+
+LEVEL, SLOW, FAST, COMPONENTS, PROPORTIONAL, SAMPLING = range(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation(Stacked):
+    """The distribution of one period of several keys, as forecast."""
+
+    spec: CurveSpec
+    rate: Array
+    """(keys, bins)"""
+    variances: Array
+    """(keys, 6)"""
+    components: Array
+    """(keys, components, cells) each scaled by its standard deviation."""
+    quantum: Array
+    """(keys,) what one event adds to a total."""
+
+    @cached_property
+    def statistic(self) -> Statistic:
+        return statistic_of(self.spec)
+
+    @cached_property
+    def size(self) -> Array:
+        """(keys, bins)"""
+        return self.statistic.size(self.rate)
+
+    def kernel(self) -> Array:
+        """(keys, cells, cells) the covariance of f."""
+        stationary = np.tensordot(self.variances[:, :COMPONENTS], correlations(self.spec), 1)
+        scaled = self.components * self.variances[:, COMPONENTS, None, None]
+        return stationary + scaled.mT @ self.components
+
+    def noises(self, weight: Array, events: Array) -> Array:
+        """(keys, 2, bins) the variance that each kind of noise gives a bin's total."""
+        proportional = weight * self.size**2 * self.spec.grain
+        sampling = self.statistic.noise(self.rate, weight, events)
+        return np.stack([proportional, sampling], axis=1) * self.variances[:, PROPORTIONAL:, None]
+
+    def floor(self, size: Array) -> Array:
+        """(keys, ...) the least variance of a total: half an event, or a sliver of its size."""
+        half = self.quantum.reshape(-1, *[1] * (size.ndim - 1)) / 2
+        return half**2 + (p.RESOLUTION * size) ** 2 + p.SMALLEST**2
+
+    def condition(self, readings: Readings, noise: Array | None = None) -> Conditioning:
+        """`noise` (keys, bins) saves working it out again."""
+        grid, weight = grid_of(self.spec), readings.weight
+        if noise is None:
+            noise = self.noises(weight, readings.events).sum(axis=1)
+        # An hour in which nothing was expected says nothing of the day's level.
+        loading = np.abs(self.rate) if self.statistic.proportional else self.size
+        by_bin = [weight * self.size, weight * loading, weight * (readings.rate - self.rate), noise]
+        size, loading, errors, variance = grid.in_cells(np.array(by_bin))
+        return Conditioning(self.kernel(), loading, np.maximum(variance, self.floor(size)), errors)
+
+
+@cache
+def correlations(spec: CurveSpec) -> Array:
+    """(3, cells, cells) the correlations of the level, the slow part and the fast part."""
+    hours = 24 * grid_of(spec).times
+    lag = np.abs(hours[:, None] - hours)
+    slow = np.sqrt(3) * lag / p.SLOW_HOURS
+    return np.array([1 + 0 * lag, (1 + slow) * np.exp(-slow), np.exp(-lag / p.FAST_HOURS)])

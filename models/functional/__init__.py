@@ -1,0 +1,1 @@
+"""Estimators for samples of curves: bases, moments, principal components, depth, the median."""

@@ -1,0 +1,138 @@
+"""The parameters of the default forecast and alerts, each with its unit and its reason.
+
+None is a setting: one set serves all keys. Days and hours are those of a daily period. For a week
+or a month, read periods and 24ths of one. Those marked *chosen* were set on the tuning series of
+docs/detection.md and docs/forecasting.md. After a change, raise `baseline.STATE_VERSION`.
+"""
+
+# Resolution
+
+BLOCKS = 24
+"""In a period. An hour has events enough to forecast, for all but the sparsest keys."""
+CELLS = 96
+"""In a period. The conditional band is brought up to date this often: each quarter of an hour."""
+WIDTHS = (1 / 1024, 1 / 341, 1 / 128, 1 / 48, 1 / 24, 1 / 12, 1 / 6, 1 / 3, 1)
+"""Shares of a period: 1, 4, 11 and 30 minutes, then 1, 2, 4 and 8 hours, and the day so far."""
+SIZE_FLOOR = 0.03
+"""Of the day's mean rate. It is added to every size, so that an empty hour can be divided by."""
+RESOLUTION = 1e-4
+"""Of the level: the least standard deviation. A constant that moves by 0.01% is still constant."""
+LARGEST, SMALLEST = 1e15, 1e-15
+"""Of any value. Their squares must fit in single precision."""
+
+# The forecast
+
+RECENT_WEEKS = 5
+"""In the ring. The median of five like days survives two odd ones."""
+PROFILE_HALF_LIFE = 80
+"""Days, of weekday profiles and their detail. The shape of a week changes with the season."""
+LEVEL_HALF_LIFE = 10
+"""Days, of the level that the profiles are scaled to. Experts follow faster changes."""
+SPREAD_POWER = 0.6
+"""Of the rate, in its deviation: between counting noise (½) and weather (1). Chosen."""
+WILD = 10
+"""Times the third highest day's peak. A block beyond it is not learned until it recurs."""
+ODD_BLOCK = 1.5
+"""Standard deviations, beyond which a block's weight falls as 1 / error (Huber 1964)."""
+ODD_DAY = 3.0
+"""Times the median day's outlyingness, at which a day has half its weight. Chosen."""
+OUTLIER = 0.003
+"""The weight under which a block is kept from the error model too: that of a day 13 times as far
+out as the median one."""
+ALIKE, AKIN = 0.7, 8.0
+"""Squared standard errors apart, at which two weekdays half share a shape, and a level. Chosen."""
+STACK_HALF_LIFE = 28
+"""Days, of the errors that weigh the experts: four of each weekday."""
+STACK_PRIOR_DAYS = 1.5
+"""An expert's weight that is off its prior by 1 costs as much as this many days' error. Chosen."""
+YARDSTICK_HALF_LIFE = 7
+"""Days, of the errors by which yesterday or last week can take over. One of each weekday."""
+DETAIL_PROOF = 2.5
+"""Detail within an hour is kept where its power is over this many times that of the noise."""
+ARRIVALS_HALF_LIFE = 17
+"""Days, of the times at which events come. Opening hours change sooner than shapes do."""
+PRIOR_EVENTS = 3.0
+"""Added to both sides of a ratio of counts. Fewer prove no difference."""
+HOLIDAY_REST = 0.7
+"""How far a holiday is taken to be like the week's rest day."""
+HOLIDAY_LEVEL, HOLIDAY_SHAPE = 1.0, 0.25
+"""Of its forecast: the deviation of a holiday's level, which is unknown, and of its shape."""
+
+# The errors
+
+SLOW_HOURS, FAST_HOURS = 4.0, 0.7
+"""The two memories of a day's errors: about a spell of weather, and about a queue. Chosen."""
+COMPONENTS = 4
+"""Principal components of the error curves. Later ones are noise with a few months of days."""
+COVARIANCE_HALF_LIFE = 60
+"""Days, of the covariance that they come from."""
+ERROR_MEMORY = 30
+"""Days, of the six variances and the intervals' multipliers. Each day tells much of them."""
+CLIP = 4.0
+"""Standard deviations. No error teaches a variance more than one of this size."""
+SCALE_MEMORY = 90
+"""Days, of the factors by time of day and by weekday. Each day tells little of any one."""
+SCALE_PRIOR = 8
+"""Days, for which such a factor is taken to have been 1."""
+TURBULENCE_HOURS = 8
+"""Of ordinary errors, that are counted with the day's own in judging how noisy it is. Chosen."""
+COVERAGE = 0.9
+"""Of the forecast's pointwise interval."""
+DEPTH_DAYS = 56
+"""Error curves among which a day's is ranked: eight of each weekday."""
+SHALLOW = 0.15
+"""The share of days, the least deep, that count for less in the principal components."""
+
+# The limits
+
+WARM_UP_ERRORS = 7
+"""Days of forecast errors before the first alert: one of each weekday."""
+CALIBRATION_MEMORY = 180
+"""Days, of the daily peaks."""
+PEAK_PRIOR = 40
+"""Days, for which a test's peaks are taken to have scattered as those of normal noise do."""
+PEAK_CLIP = 2.5
+"""Spreads above its usual peak. No day widens a test's limit more than one that far out."""
+LEAST_SPREAD = 0.4
+"""Standard deviations. The peaks of a few events take few values, and hide their true tail."""
+INCIDENT = 1.4
+"""Times the limit. An episode beyond it is no false alarm, and is left out of the calibration."""
+TAIL_GAIN = 1.12
+"""On the slope of the worst peaks' tail. Set so that simulated healthy days keep the rate."""
+STEEPEST_TAIL = 0.8
+"""The most that this slope can be. Any steeper, and the history holds incidents. Chosen."""
+LEAST_LIMIT, MOST_LIMIT = 3.0, 12.0
+"""Standard deviations. Nothing nearer is ever news, and nothing further is ever healthy."""
+FOCUS_HOURS = 2.0
+"""The width of window with the lowest limit. See `threshold`. Chosen, as are the handicaps."""
+HANDICAP_NARROWER, HANDICAP_WIDER = 0.2, 0.5
+"""Added for each factor of e in width away from the focus."""
+HANDICAP_MIDNIGHT, HANDICAP_RISE, HANDICAP_SILENCE, HANDICAP_SHAPE = 1.8, 1.5, 1.2, 1.8
+"""Factors, where a drop against the conditional band has 1."""
+STAKES = 0.5
+"""In a quiet hour the limit grows as this power of how far below the day's mean rate it is."""
+UNREST_FROM = 3.5
+"""The mean of a day's squared hourly z-scores, from which it widens the next days' bands."""
+UNREST_DECAY = 0.6
+"""What remains of that after each day. A long weekend is over in four."""
+
+# Episodes and changes
+
+RECOVERY = 4.6
+"""The log likelihood ratio that ends an episode: odds of 100 to 1."""
+HOLD_MINUTES = 40
+"""Of calm, before an end is certain. A fault that is back within it is the same one."""
+LONGEST_HOLD = 3
+"""Hours of calm, for a departure that was shallow and long, or on both sides."""
+FADED = 2.0
+"""Standard deviations. An episode within this for the last third of a day is over."""
+ADOPT_DAYS = 5
+"""Running, that make a change the new routine. A long weekend, or a three-day outage, does not."""
+FORMER_DAYS = 91
+"""For which a routine that was left is still recognised, and a drift not reported again."""
+PRECEDENT_LEEWAY = 1.4
+"""Times the usual band, around a precedent: √2, as two noisy days are compared."""
+LEAST_DRIFT = 0.15
+"""In logarithms. A smaller change of level is business, and the forecast follows it."""
+DRIFT_SHARE = 0.1
+"""Of the false alarms allowed, that the test for a drift may spend."""
