@@ -46,6 +46,12 @@ class Day:
     holiday: bool = False
     facts: DayFacts = _NO_FACTS
 
+    @property
+    def unusual(self) -> bool:
+        """A holiday, or a day of which declared events take over a quarter."""
+        declared = sum(event.stop - event.start for event in self.facts.events)
+        return self.holiday or 4 * declared > len(self.exposure)
+
 
 def or_zero(values: Array) -> Array:
     """0 where a value is not finite, at a third of the cost of `np.nan_to_num`."""

@@ -32,5 +32,7 @@ class DayFacts:
     """The mean and variance of the log factor that the monitor's keys have on such a day."""
 
 
+UNNAMED = "holiday"
+"""The name that the user's own dates and an exchange's closures share."""
 HOLIDAY_REACH = 14
 """Days. Business days are counted this far from either end of a month."""

@@ -53,10 +53,13 @@ ARRIVALS_HALF_LIFE = 17
 """Days, of the times at which events come. Opening hours change sooner than shapes do."""
 PRIOR_EVENTS = 3.0
 """Added to both sides of a ratio of counts. Fewer prove no difference."""
-HOLIDAY_REST = 0.7
-"""How far a holiday is taken to be like the week's rest day."""
-HOLIDAY_LEVEL, HOLIDAY_SHAPE = 1.0, 0.25
-"""Of its forecast: the deviation of a holiday's level, which is unknown, and of its shape."""
+HOLIDAY_SHAPE = 0.25
+"""Of its forecast: the most that a holiday's or declared event's shape is taken to deviate."""
+LEVEL_WALK = 0.04
+"""What each further period ahead adds to the level's variance, as a share of a day's own: the
+square of a smoothing weight of 0.2."""
+LONGEST_WALK = 36
+"""Periods. After a longer gap the band is no wider."""
 
 # The errors
 

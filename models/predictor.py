@@ -53,7 +53,7 @@ class Predictor:
         """Learn a closed day. Bins that are false in `trusted` (bins,) count as missing."""
         readings = self._read(curve)
         kept = np.ones((1, self.spec.bins), bool) if trusted is None else trusted[None]
-        self._stack.learn_one(curve.day, readings, kept, np.ones(1))
+        self._stack.learn_one(curve.day, readings, kept, np.ones(1), valid=kept)
 
     def forecast(self, day: Day) -> Forecast | None:
         """Any day after the last one learned; None until there is enough to go on."""
@@ -96,6 +96,10 @@ class Predictor:
         if not self.days:
             return None
         return self._stack.median((self.last_day or 0) + 1 if day is None else day.index)[0]
+
+    def reasons(self, day: Day) -> dict[str, float]:
+        """Why the day's forecast is not an ordinary day's: each factor on it, by name."""
+        return self._stack.reasons(day, 0) if self._knows(day) else {}
 
     def describe(self) -> Description:
         stack = self._stack

@@ -107,8 +107,8 @@ class Baselines:
         modelled, armed = self.predictors.errors.days[:, None] > 0, self.armed
         weight = self._error_curves.weight(assessment.depths)
         sound = self.predictors.learn_one(day, scan.readings, trusted, weight)
-        self._calibrate(assessment, (sound | ~trusted) & calibrating & modelled & (not day.holiday))
-        self.thresholds.note_unrest(scan, armed & (not day.holiday))
+        self._calibrate(assessment, (sound | ~trusted) & calibrating & modelled & (not day.unusual))
+        self.thresholds.note_unrest(scan, armed & (not day.unusual))
         self._lull = scan.lulls[0][:, -1] * armed
         levels = daily_levels(scan, ~np.array([state.anomalous(one) for state, one in states]))
         for key, (state, judgement) in enumerate(states):
@@ -142,12 +142,14 @@ class Baselines:
         expectation = predictors.expect(day)
         events = quotient(np.abs(expectation.rate), expectation.quantum[:, None])
         due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
+        if not expectation.statistic.counts_events:
+            due = due * predictors.lessening(day)
         limits, others = self.thresholds.limits(settings.false_alarm_rate)
         if settings.band == "boxplot":
             grid = grid_of(self.spec)
             limits = np.full((*limits.shape[:-1], grid.cells), p.LARGEST)
             limits[:, :, MIDNIGHT, grid.hour] = self._error_curves.boxplot()
-        scales = self._scales.on(day).clip(1.0 if day.holiday else 0.0)
+        scales = self._scales.on(day).clip(1.0 if day.unusual else 0.0)
         lull = self._lull * (day.index - 1 == predictors.last_day)
         return Band(
             day, expectation, scales, limits, others, due, lull, settings.min_effect, p.MOST_LIMIT
@@ -166,7 +168,7 @@ class Baselines:
     ) -> tuple[Episode, ...]:
         """Both sides are always followed, so that neither is learned. One may go unreported."""
         found = tuple(filter(self._is_wanted, (one.episode for one in judgement.standing)))
-        if found or not closed or scan.band.day.holiday:
+        if found or not closed or scan.band.day.unusual:
             return found
         late = self._keys[key].at_the_close(scan, key, judgement, self.settings)
         least = self.settings.min_effect

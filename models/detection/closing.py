@@ -28,6 +28,7 @@ def daily_levels(scan: Scan, trusted: Mask) -> Array:
         np.nan,
     )
     levels = expectation.rate.mean(axis=1) + error * expectation.size.mean(axis=1)
+    levels = levels / expectation.factor
     if not expectation.statistic.proportional:
         return levels
     busy = np.vecdot(weight, readings.rate) > 0

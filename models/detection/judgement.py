@@ -66,7 +66,7 @@ def _review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
     day, found, bins = scan.band.day, judgement.departures, scan.grid.bins
     size = scan.readings.watched[0] * scan.band.expectation.size[0]
     unsettled = bool(2 * size @ inside(spans(found, bins), bins) > size.sum())
-    if day.holiday or not size.any():
+    if day.unusual or not size.any():
         return judgement
     if not unsettled and not any(
         departure.breached and not departure.episode.continued for departure in found

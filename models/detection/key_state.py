@@ -75,7 +75,7 @@ class KeyState:
         ):
             if 4 * (stop - start) > bins:
                 self.drift.told(departure.breach.side)
-        if not (math.isnan(level) or day.holiday):
+        if not (math.isnan(level) or day.unusual):
             self.drift.learn_one(self._weekday(day), level)
         self.carried, self.departed_at = None, 0
         if last is not None and last.episode.ended is None:

@@ -26,7 +26,7 @@ _ODD = (4.0, 4.0, 2.5)
 """Standard deviations, for each row of `_RECURS`. Noise alone is seldom this far out in a year."""
 _YOUTH_DAYS = 90
 """The prior weight of the other keys falls by a factor of e in this many days of a key's own."""
-_WORTH_TELLING = 0.02
+WORTH_TELLING = 0.02
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class CalendarEffects:
         parts[label] = parts.get(label, 0.0) + lent
         told = sorted(parts.items(), key=lambda part: -abs(part[1]))
         return [
-            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > _WORTH_TELLING
+            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > WORTH_TELLING
         ]
 
     def _lent_weight(self) -> Array:

@@ -11,7 +11,7 @@ from dateutil.easter import easter
 from numpy.typing import NDArray
 
 from ..curves import Day
-from ..facts import HOLIDAY_REACH, DayFacts
+from ..facts import HOLIDAY_REACH, UNNAMED, DayFacts
 
 Kind = Literal["holiday", "minor holiday", "bridge day", "event"]
 
@@ -117,7 +117,7 @@ def special_kind(day: Day) -> tuple[str, Kind] | None:
     """The name and kind of a holiday, or of a working day that holidays cut off from the others."""
     facts = day.facts
     if facts.holiday or day.holiday:
-        return facts.holiday or "holiday", "minor holiday" if facts.widely_worked else "holiday"
+        return facts.holiday or UNNAMED, "minor holiday" if facts.widely_worked else "holiday"
     if facts.date is None or not (near := facts.holidays_near):
         return None
     weekday, when = facts.date.weekday(), (facts.date.month, facts.date.day)

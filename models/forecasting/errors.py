@@ -29,11 +29,11 @@ class ErrorModel:
         self._curves = CoMoment(blocks, 1 - 0.5 ** (1 / p.COVARIANCE_HALF_LIFE), (keys,))
         self._components: Array = np.zeros((keys, min(p.COMPONENTS, blocks), blocks))
 
-    def expect(self, rate: Array, doubt: Array | float = 0.0, unusual: bool = False) -> Expectation:
-        """`doubt` (keys,) adds to the variance of the level. `unusual` adds to the shape's."""
+    def expect(self, rate: Array, ahead: int = 1) -> Expectation:
+        """Of the period so many after the last. Until then the level takes a random walk."""
         variances = self._variances.copy()
-        variances[:, LEVEL] += doubt
-        variances[:, SLOW] += unusual * p.HOLIDAY_SHAPE**2
+        walk = p.LEVEL_WALK * (variances[:, LEVEL] + variances[:, SLOW])
+        variances[:, LEVEL] += walk * (min(ahead, p.LONGEST_WALK) - 1)
         components = connect(self._components, grid_of(self.spec).cells)
         return Expectation(self.spec, rate, variances, components, self.quantum)
 

@@ -35,6 +35,10 @@ class Expectation(Stacked):
     """(keys, components, cells) each scaled by its standard deviation."""
     quantum: Array
     """(keys,) what one event adds to a total."""
+    dated: Array | None = None
+    """(keys, cells, cells) what doubt about the calendar adds to the covariance of f."""
+    factor: Array | float = 1.0
+    """(keys,) the calendar's part in the day's level."""
 
     @cached_property
     def statistic(self) -> Statistic:
@@ -49,7 +53,7 @@ class Expectation(Stacked):
         """(keys, cells, cells) the covariance of f."""
         stationary = np.tensordot(self.variances[:, :COMPONENTS], correlations(self.spec), 1)
         scaled = self.components * self.variances[:, COMPONENTS, None, None]
-        return stationary + scaled.mT @ self.components
+        return stationary + scaled.mT @ self.components + (0 if self.dated is None else self.dated)
 
     def noises(self, weight: Array, events: Array) -> Array:
         """(keys, 2, bins) the variance that each kind of noise gives a bin's total."""

@@ -1,18 +1,21 @@
 """The forecasts of several keys at once: the expected curve, and how it will go wrong."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Indices, Mask, or_zero, quotient, same_day
+from ..facts import DayFacts
 from ..measures import Readings, statistic_of
 from ..pooling import connect, pool
 from .arrivals import Arrivals, events_of
 from .auto import Ensemble
 from .change import Change
 from .chosen import ChosenModels
+from .dated import DatedForecast, DatedModel
 from .errors import ErrorModel
 from .expectation import Expectation
 from .intervals import Intervals
@@ -33,13 +36,14 @@ class Predictors:
         self.days: Indices = np.zeros(keys, np.intp)
         self.ensemble = Ensemble(spec, keys)
         self.chosen = ChosenModels(model, spec, 0 if model == "auto" else keys, forgetting)
+        self.dated = DatedModel(spec, keys)
         self.errors = ErrorModel(spec, keys)
         self.intervals = Intervals(spec, keys)
         self.arrivals = Arrivals(spec, keys)
         self.summary = Summary(spec, keys, forgetting)
         self.limits: Array = np.tile([0.0, 1.0 if spec.measure == "ratio" else np.inf], (keys, 1))
         """(keys, 2) of a rate: it is never forecast below zero until it has been there."""
-        self._issued: tuple[Day, Array, Expectation] | None = None
+        self._issued: tuple[Day, Array, Expectation, DatedForecast] | None = None
 
     def rates(self, day: Day) -> Array:
         """(keys, bins) NaN for a key of which too little is known."""
@@ -48,6 +52,16 @@ class Predictors:
     def expect(self, day: Day) -> Expectation:
         """Its rates are 0 where `rates` are NaN."""
         return self._issue(day)[2]
+
+    def reasons(self, day: Day, key: int) -> dict[str, float]:
+        """The calendar's factors on the ordinary forecast, by name."""
+        told = self.dated.reasons(self._dating(day), self._issue(day)[3], key)
+        return {effect.name: effect.factor for effect in told}
+
+    def lessening(self, day: Day) -> Array:
+        """(keys, bins) the share of the usual events that the date leaves, at most 1."""
+        _, rates, _, dated = self._issue(day)
+        return quotient(np.abs(or_zero(rates)), np.abs(or_zero(dated.ordinary)), 1.0).clip(max=1)
 
     def planned(self, day: Day) -> tuple[Array, Array]:
         """(keys, bins) the weight and the events that each bin should have, once it is observed."""
@@ -89,22 +103,26 @@ class Predictors:
             after = before * now / was if scales else before + (now - was) / weight.sum()
             self.shift(key, Change(before, after, scales), frozenset(range(season)))
 
-    def learn_one(self, day: Day, readings: Readings, trusted: Mask, weight: Array) -> Mask:
+    def learn_one(
+        self, day: Day, readings: Readings, trusted: Mask, weight: Array, valid: Mask | bool = True
+    ) -> Mask:
         """Learn the bins that are `trusted` (keys, bins), and return those that were no outliers.
 
-        `weight` (keys,) is the day's part in the covariance of errors.
+        `weight` (keys,) is the day's part in the covariance of errors. The calendar learns from
+        all bins that are `valid`, trusted or not.
         """
         if self.last_day is not None and day.index <= self.last_day:
             raise ValueError(f"days must come in order: got {day.index} after {self.last_day}")
-        _, rates, expectation = self._issue(day)
+        _, rates, expectation, dated = self._issue(day)
         # Until each weekday has been seen, errors are ignorance of the week.
-        scored = (~np.isnan(rates[:, :1]) & (self.days[:, None] >= max(self.spec.season, 2))) & (
-            not day.holiday
-        )
-        learned = readings.only(trusted & ((self.days[:, None] == 0) | (not day.holiday)))
+        known = ~np.isnan(rates[:, :1]) & (self.days[:, None] >= max(self.spec.season, 2))
+        scored = known & dated.usual & (not dated.presumed)
+        self.dated.learn_one(self._dating(day), dated, readings.only(known & valid), expectation)
+        learned = readings.only(trusted & ((self.days[:, None] == 0) | dated.usual))
+        undated = self.dated.as_ordinary(dated, learned)
         if self.chosen.models:
-            self.chosen.learn_one(day, learned.rate, learned.weight)
-        sound = self.ensemble.learn_one(day, learned.rate, learned.weight) > p.OUTLIER
+            self.chosen.learn_one(day, *undated)
+        sound = self.ensemble.learn_one(day, *undated) > p.OUTLIER
         sound |= learned.weight == 0
         self.intervals.learn_one(
             expectation, readings.only(scored & (self.errors.days[:, None] > 0)), trusted
@@ -128,21 +146,27 @@ class Predictors:
             self.chosen.shift(key, change)
         self._issued = None
 
-    def _issue(self, day: Day) -> tuple[Day, Array, Expectation]:
+    def _issue(self, day: Day) -> tuple[Day, Array, Expectation, DatedForecast]:
         if self._issued is None or not same_day(self._issued[0], day):
             if self.last_day is not None and day.index <= self.last_day:
                 raise ValueError(f"day {day.index} is not after the last learned, {self.last_day}")
-            rates = (self.chosen if self.chosen.models else self.ensemble).forecast(day)
-            if day.holiday and not self.chosen.models:
-                rates = rates + p.HOLIDAY_REST * (
-                    connect(self.ensemble.rest_day(), self.spec.bins) - rates
-                )
-            rates = rates.clip(self.limits[:, :1], self.limits[:, 1:])
-            expectation = self.errors.expect(
-                or_zero(rates), day.holiday * p.HOLIDAY_LEVEL**2, day.holiday
+            ordinary = (self.chosen if self.chosen.models else self.ensemble).forecast(day)
+            dated = self.dated.forecast(
+                self._dating(day), ordinary, partial(self._rest_day, ordinary)
             )
-            self._issued = day, rates, expectation
+            rates = dated.rates.clip(self.limits[:, :1], self.limits[:, 1:])
+            ahead = 1 if self.last_day is None else day.index - self.last_day
+            expectation = self.errors.expect(or_zero(rates), ahead)
+            expectation = replace(expectation, dated=dated.covariance, factor=dated.level)
+            self._issued = day, rates, expectation, dated
         return self._issued
+
+    def _dating(self, day: Day) -> Day:
+        """A chosen model stays as its paper has it, and knows only of what was declared."""
+        return replace(day, facts=DayFacts(events=day.facts.events)) if self.chosen.models else day
+
+    def _rest_day(self, ordinary: Array) -> Array:
+        return ordinary if self.chosen.models else connect(self.ensemble.rest_day(), self.spec.bins)
 
     def _widen_limits(self, readings: Readings) -> None:
         rates = readings.rate * (readings.weight > 0)

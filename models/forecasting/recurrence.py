@@ -17,6 +17,8 @@ from .date_rules import FORTNIGHTLY, RULES
 ODD_SHARE = 0.03
 EFFECT_SPREAD = 0.15
 """How much an effect differs from one occurrence to the next, as a share of itself."""
+_NEGLIGIBLE = 0.02
+"""A rule less likely than this does not widen the band."""
 _TYPICAL_EFFECT = 0.15
 """The scale of the Cauchy prior on a log factor."""
 _AMPLITUDES = np.array([0.0, 0.015, 0.04, 0.1])
@@ -79,6 +81,7 @@ def rule_effects(
     at = np.searchsorted(weighed, own)
     against = np.where(rivals[:, weighed], log_odds[:, None], -np.inf)
     chance = np.exp(log_odds[:, at] - np.logaddexp.reduce(against, axis=2, initial=0.0))
+    chance *= chance > _NEGLIGIBLE
     effects = chance * mean[:, at]
     # Var Σ = Σ E[x²] − Σ E[x]E[y] over the pairs that exclude each other, and each with itself.
     exclusive = ((effects @ (rivals[:, own] & rivals[:, own].T)) * effects).sum(axis=1)

@@ -6,14 +6,12 @@ from functools import cache, cached_property, lru_cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-from ...models.facts import HOLIDAY_REACH, DayFacts
+from ...models.facts import HOLIDAY_REACH, UNNAMED, DayFacts
 from ..errors import ConfigError
 
 if TYPE_CHECKING:
     from holidays import HolidayBase
 
-UNNAMED = "holiday"
-"""The name that the user's own dates and an exchange's closures share."""
 _WIDELY_WORKED = frozenset(
     {
         "Martin Luther King Jr. Day",

@@ -1,0 +1,135 @@
+"""From an ordinary day's forecast to a given date's, and from what happened back again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import parameters as p
+from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
+from ..functional.median import pointwise_median
+from ..grid import grid_of
+from ..measures import Readings
+from .calendar import WORTH_TELLING, CalendarEffects, Effect
+from .date_rules import special_kind
+from .expectation import SLOW, Expectation, correlations
+from .special_days import Adjustment, SpecialDays
+
+_NOISE_DAYS = 56
+_FIRST_NOISE = (0.04, 0.1)
+"""Two made-up daily errors, so that the first real ones are not taken too literally."""
+_MEDIAN_TO_DEVIATION = 1.4826
+_PRESUMED_DOUBT = 1 / 3
+"""A presumed holiday's standard deviation, as a share of its effect. An ordinary day thus stays
+in its band, and one far stronger than any before does not."""
+
+
+@dataclass(frozen=True, eq=False)
+class DatedForecast:
+    """Arrays are (keys, bins) rates unless they say else."""
+
+    ordinary: Array
+    factor: Array
+    """(keys, 1) from `CalendarEffects`."""
+    rest_day: Array
+    adjustments: list[Adjustment]
+    rates: Array
+    covariance: Array | None
+    """(keys, cells, cells) that the date adds to the relative errors."""
+    usual: Mask
+    """(bins,) those in no declared holiday or event."""
+
+    @property
+    def presumed(self) -> bool:
+        return any(one.presumed for one in self.adjustments)
+
+    @property
+    def level(self) -> Array:
+        """(keys,) the date's factor on the whole day; NaN where it is no guide to the level."""
+        if not self.adjustments:
+            return self.factor[:, 0]
+        ordinary, dated = (np.abs(x).sum(axis=1) for x in (self.ordinary, self.rates))
+        return quotient(dated, ordinary * (dated > 0) * (not self.presumed), np.nan)
+
+
+class DatedModel:
+    """Puts `CalendarEffects` and `SpecialDays` on the ordinary forecast of several keys."""
+
+    def __init__(self, spec: CurveSpec, keys: int) -> None:
+        self._spec = spec
+        self._effects, self._special = CalendarEffects(keys, spec), SpecialDays()
+        self._errors = np.full((keys, _NOISE_DAYS), np.nan, np.float32)
+        """The absolute log errors of recent days' totals."""
+        self._errors[:, -2:] = _FIRST_NOISE
+
+    def forecast(self, day: Day, ordinary: Array, rest_day: Callable[[], Array]) -> DatedForecast:
+        mean, variance = self._effects.predict(day)
+        factor = np.exp(mean)[:, None]
+        rates, usual = ordinary * factor, np.full(self._spec.bins, not day.holiday)
+        resting = or_zero(rest_day() * factor) if special_kind(day) else rates
+        adjustments = self._special.adjust(day, or_zero(rates), resting)
+        for event in day.facts.events:
+            usual[event.start : event.stop] = False
+        if adjustments:
+            rates = np.where(np.isnan(rates), np.nan, adjustments[-1].after)
+        covariance = self._covariance(variance, adjustments)
+        return DatedForecast(ordinary, factor, resting, adjustments, rates, covariance, usual)
+
+    def as_ordinary(self, made: DatedForecast, readings: Readings) -> tuple[Array, Array]:
+        """(keys, bins) the rates and weights from which ordinary days are learned.
+
+        A presumed holiday is scaled back by its forecast, and so still tells of the level.
+        """
+        rate, weight = readings.rate / made.factor, readings.weight
+        for one in (one for one in made.adjustments if one.presumed):
+            floor = p.SIZE_FLOOR * np.abs(one.before).mean(axis=1, keepdims=True)
+            share = quotient(
+                np.abs(one.after) + floor, (np.abs(one.before) + floor) * (floor > 0), 1.0
+            )
+            rate, weight = rate / share, weight * np.minimum(share, 1)
+        return rate, weight
+
+    def learn_one(
+        self, day: Day, made: DatedForecast, readings: Readings, expectation: Expectation
+    ) -> None:
+        """From all that was observed: the first paydays alert, and must be learned all the same."""
+        weight, ordinary = readings.weight, or_zero(made.ordinary)
+        if made.adjustments:
+            self._special.learn(day, readings.rate, weight, ordinary * made.factor, made.rest_day)
+            return
+        observed, expected = np.vecdot(weight, readings.rate), np.vecdot(weight, ordinary)
+        # A level has a ratio only if it is clear of zero, and a day only if most of it was seen.
+        usable = 2 * np.abs(expected) > np.vecdot(weight, np.abs(ordinary))
+        usable &= 2 * np.vecdot(weight > 0, np.abs(ordinary)) > np.abs(ordinary) @ day.exposure
+        ratio = np.log(quotient(observed * np.sign(expected), np.abs(expected), 1.0).clip(1e-3))
+        ratio = np.where(usable, ratio, np.nan)
+        noise = expectation.noises(weight, readings.events).sum(axis=(1, 2))
+        usual = (_MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
+        self._effects.learn(day, ratio, np.maximum(usual, quotient(noise, expected**2)))
+        later = np.column_stack([self._errors[:, 1:], np.abs(ratio - np.log(made.factor[:, 0]))])
+        self._errors = np.where(usable[:, None], later, self._errors).astype(np.float32)
+
+    def reasons(self, day: Day, made: DatedForecast, key: int) -> list[Effect]:
+        """A declared holiday or event is told even where it changes nothing."""
+        told = [(one, Effect(one.name, float(one.factor[key]))) for one in made.adjustments]
+        special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > WORTH_TELLING]
+        return special + self._effects.reasons(day, key)
+
+    def _covariance(self, variance: Array, adjustments: list[Adjustment]) -> Array | None:
+        if not (adjustments or variance.any()):
+            return None
+        grid, slow = grid_of(self._spec), correlations(self._spec)[SLOW]
+        covariance = variance[:, None, None] * np.ones_like(slow)
+        for one in adjustments:
+            within = np.zeros(grid.cells)
+            within[grid.cell_of_bin[one.span]] = 1
+            level, shape = one.variance, np.minimum(one.variance, p.HOLIDAY_SHAPE**2)
+            if one.presumed:
+                moved = np.abs(one.after - one.before).sum(axis=1)
+                level = shape = (
+                    _PRESUMED_DOUBT * quotient(moved, np.abs(one.after).sum(axis=1)).clip(max=3)
+                ) ** 2
+            covariance += (level[:, None, None] + shape[:, None, None] * slow) * np.outer(
+                within, within
+            )
+        return covariance
