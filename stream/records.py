@@ -187,6 +187,8 @@ class IssuedForecast(Record, frozen=True):
     """This and the next two are the depth band, an `Envelope`."""
     band_lower: Array | None = None
     band_upper: Array | None = None
+    reasons: dict[str, float] | None = None
+    """The calendar's factors on an ordinary day, by name."""
 
 
 class RevisedForecast(IssuedForecast, frozen=True):

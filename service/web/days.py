@@ -13,7 +13,7 @@ from ...stream.incidents.tracker import finite
 from ...stream.records import DayResult, Evidence, KeyStatus, Override
 from .alerts import Alert
 from .bands import Scale, Span, issued_envelope, scales_of, spans_of
-from .model import ModelCache
+from .model import ForecastReason, ModelCache, reasons_of
 from .subject import Subject
 from .views import Axis, Page, Paging, Values, View, listed, listed_if_any
 
@@ -75,6 +75,9 @@ class DayView(View):
     previous: date | None
     next: date | None
     holiday: bool
+    reasons: list[ForecastReason]
+    maintenance: list[str]
+    """The names of the maintenance windows in it, whose bins are missing."""
     excluded: bool
     score: float | None
     depth: float | None
@@ -113,11 +116,13 @@ class DayReport:
         self._forecast = issued and Forecast(issued.expected, issued.lower, issued.upper)
         self._median: Array | None = issued and issued.median
         self._envelope: Envelope | None = issued_envelope(issued)
+        self._reasons = issued and issued.reasons
         self._projection: Projection | None = None
         if period > subject.series.period:
             with models.lend(subject) as baseline:
                 day = subject.as_modelled.day(period)
                 self._forecast, self._envelope = baseline.forecast(day), baseline.envelope(day)
+                self._reasons = baseline.predictor.reasons(day)
         elif period == subject.series.period and issued is not None:
             with models.lend(subject) as baseline:
                 curve = replace(self._curve, day=subject.as_modelled.day(period))
@@ -127,12 +132,15 @@ class DayReport:
         subject, period, curve = self._subject, self._period, self._curve
         date_of, now = subject.monitor.schedule.date, subject.series.period
         spans, verdict = spans_of(subject, period), self._verdict()
+        events = subject.monitor.for_key(subject.store, subject.series.key).events.during(period)
         return DayView(
             day=date_of(period),
             state="closed" if period < now else "open" if period == now else "ahead",
             previous=date_of(period - 1) if period - 1 in subject.periods else None,
             next=date_of(period + 1) if period + 1 in subject.periods else None,
             holiday=curve.day.holiday,
+            reasons=reasons_of(self._reasons),
+            maintenance=sorted({event.name for event in events if event.silence}),
             excluded=bool(_excluded(subject, [period])),
             score=verdict and verdict.score,
             depth=verdict and verdict.depth,

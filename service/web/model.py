@@ -52,11 +52,24 @@ class ModelView(View):
     errors: list[ForecastErrorView]
 
 
+class ForecastReason(View):
+    """Why a forecast is not an ordinary day's."""
+
+    name: str
+    factor: float
+    """1.22 is 22% more. For an event within a day, it holds while that lasts."""
+
+
+def reasons_of(factors: dict[str, float] | None) -> list[ForecastReason]:
+    return [ForecastReason(name=name, factor=factor) for name, factor in (factors or {}).items()]
+
+
 class Ahead(View):
     """A period's forecast in 24 equal parts, with a 90% interval for each part."""
 
     day: date
     holiday: bool
+    reasons: list[ForecastReason]
     total: float | None
     expected: Values
     lower: Values
@@ -125,6 +138,7 @@ def look_ahead(subject: Subject, baseline: Baseline) -> Iterator[Ahead]:
             yield Ahead(
                 day=schedule.date(period),
                 holiday=day.holiday,
+                reasons=reasons_of(baseline.predictor.reasons(day)),
                 total=overall(forecast.expected, additive=spec.additive),
                 expected=listed(forecast.expected),
                 lower=listed(forecast.lower),

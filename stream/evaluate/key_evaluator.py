@@ -140,6 +140,7 @@ class KeyEvaluator:
             lower=forecast.lower,
             upper=forecast.upper,
             median=median,
+            reasons=self.baseline.predictor.reasons(day) or None,
         )
         if band is not None:
             issued = replace(issued, width=band.width, band_lower=band.lower, band_upper=band.upper)

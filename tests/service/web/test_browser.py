@@ -274,6 +274,7 @@ def test_no_page_is_wider_than_a_phone_and_the_theme_is_kept(visit, payments):
     page = visit(payments, width=360, color_scheme="dark")
     alert = payments.json("key", key="POS")["alert"]
     for address in (
+        "/events",
         "/feed",
         "/alerts",
         f"/alert?id={alert}",
@@ -305,3 +306,30 @@ def test_empty_states_and_dead_links_explain_themselves(visit, serve, tmp_path):
         go(page, site, key_page("all", day="2020-01-01"))
         page.get_by_role("link", name="Go to the latest").click()
         expect(page.get_by_role("heading", name="Today · Thu 2 Jan 2025")).to_be_visible()
+
+
+def test_an_event_is_declared_told_on_the_key_s_page_imported_and_removed(visit, serve, tmp_path):
+    site = serve()
+    page = visit(site, f"token={TOKEN}")
+    go(page, site, key_page("ATM", day="2025-03-30"))
+    dialog = page.get_by_role("dialog")
+    press(page, "Declare event")
+    dialog.get_by_label("Name").fill("<b>fair</b>")
+    dialog.get_by_label("Expected change").fill("40")
+    press(dialog, "Declare")
+    expect(page.locator(".reasons")).to_contain_text("Sunday, <b>fair</b> +40%")
+    go(page, site, "/events")
+    expect(page.locator("main li")).to_contain_text("Sun 30 Mar 2025 · ATM · +40% expected")
+    entry = "UID:1\nSUMMARY:upgrade\nDTSTART:20250402T020000\nDURATION:PT2H"
+    (file := tmp_path / "work.ics").write_text(
+        f"BEGIN:VCALENDAR\nBEGIN:VEVENT\n{entry}\nEND:VEVENT\nEND:VCALENDAR\n"
+    )
+    press(page, "Import calendar")
+    dialog.get_by_label("File").set_input_files(file)
+    dialog.get_by_label("A maintenance window").check()
+    press(dialog, "Import")
+    expect(page.locator("main li").first).to_contain_text("Wed 2 Apr 2025, 02:00 to 04:00")
+    assert site.json("key/day", key="POS", day="2025-04-02")["maintenance"] == ["upgrade"]
+    press(page, "Remove")
+    press(dialog, "Remove")
+    expect(page.locator("main li")).to_have_count(1)

@@ -14,6 +14,8 @@ _OF_PERIOD = _OF_KEY | {"period": BigInteger}
 def upgrade() -> None:
     _late_events()
     _causes()
+    _add("outlooks", "reasons", Text)
+    _add("revised_outlooks", "reasons", Text)
     _add("series", "events", Text, existing="''")
     _create("declarations", key={"monitor": Text, "id": Text}, required={"event": Text})
     _add("incidents", "opened_by", Text)

@@ -85,7 +85,7 @@ export function acceptButton({ monitor, key }, terms) {
   return h("button", { onclick }, "Accept new level");
 }
 
-async function send(path, body, done, retrying = false) {
+export async function send(path, body, done, retrying = false) {
   const finish = toast("Working…", { busy: true });
   const error = await post(path, body).then(
     () => null,

@@ -52,6 +52,9 @@ export function change(value, expected) {
     : signedPercent(value / expected - 1);
 }
 
+export const factor = (size) => change(size, 1) ?? `×${whole(size)}`;
+export const reason = (one) => `${one.name} ${factor(one.factor)}`;
+
 export const count = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 
@@ -68,6 +71,8 @@ export const dayNumber = (day) => Math.round(Date.parse(day.slice(0, 10)) / DAY_
 export const addDays = (day, n) =>
   new Date((dayNumber(day) + n) * DAY_MS).toISOString().slice(0, 10);
 export const weekday = (day) => (((dayNumber(day) + 3) % 7) + 7) % 7;
+export const weekdayName = (day) =>
+  new Date(dayNumber(day) * DAY_MS).toLocaleDateString("en", { weekday: "long", timeZone: "UTC" });
 export const month = (day) => MONTHS[day.slice(5, 7) - 1];
 export const shortDate = (day) => `${+day.slice(8, 10)} ${month(day)}`;
 export const date = (day) => `${WEEKDAYS[weekday(day)]} ${shortDate(day)}`;

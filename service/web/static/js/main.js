@@ -7,6 +7,7 @@ import { h, patch } from "./dom.js";
 import { firing, notices, topBar } from "./frame.js";
 import { alertPage } from "./pages/alert.js";
 import { alertsPage } from "./pages/alerts.js";
+import { eventsPage } from "./pages/events.js";
 import { feedPage } from "./pages/feed.js";
 import { keyPage } from "./pages/key.js";
 import { overviewPage } from "./pages/overview.js";
@@ -18,6 +19,7 @@ const PAGES = new Map([
   ["key", keyPage],
   ["alerts", alertsPage],
   ["alert", alertPage],
+  ["events", eventsPage],
   ["feed", feedPage],
 ]);
 const POLL_MS = 1500;

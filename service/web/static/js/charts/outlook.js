@@ -34,9 +34,13 @@ export function outlookChart(key, ahead, axis, terms) {
   const total = (period) =>
     h(
       "a",
-      { href: keyLink(key, period.day), onclick: () => scrollTo(0, 0) },
+      {
+        href: keyLink(key, period.day),
+        title: period.reasons.map(format.reason).join(", ") || null,
+        onclick: () => scrollTo(0, 0),
+      },
       terms.shortName(period.day),
-      period.holiday && " · holiday",
+      period.holiday ? " · holiday" : period.reasons.length > 0 && " *",
       h("b", terms.total(period.total)),
     );
   return [linePlot(`The forecast of ${key.key}`, plot), h("div.totals", ahead.map(total))];

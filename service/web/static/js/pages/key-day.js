@@ -58,7 +58,7 @@ export function dayTiles(key, day, next, terms) {
       tile(
         terms.following,
         total(next?.total),
-        next ? `Forecast ${whole}${next.holiday ? ", a holiday" : ""}` : "No forecast yet",
+        next ? [`Forecast ${whole}`, ...next.reasons.map(format.reason)].join(", ") : "No forecast yet",
       ),
   );
 }
@@ -76,6 +76,7 @@ export function dayCard(key, day, params, terms) {
     .map((one) => [String(one.width), `${windowOf(day, one)} window`]);
   const tags = [
     day.holiday && h("span.pill", "Holiday"),
+    day.maintenance.map((name) => h("span.pill.caution", "Maintenance: ", h("bdi", name))),
     day.excluded && h("span.pill.caution", "Excluded from learning"),
   ];
   // Between two trading sessions, the open period is not today yet.
@@ -103,6 +104,7 @@ export function dayCard(key, day, params, terms) {
       ),
     ),
     dayChart(key, day, band, view, terms),
+    day.bins.expected && h("p.footnote.reasons", h("b", "Forecast: "), why(day, terms)),
     day.alerts
       .filter(({ alert }) => alert.end)
       .map(({ alert }) =>
@@ -118,6 +120,13 @@ export function dayCard(key, day, params, terms) {
       ),
     h("p.footnote", explanation(key, day, band, terms)),
   );
+}
+
+/** Such as "Friday, 1st of the month +22%". */
+function why(day, terms) {
+  const base = terms.period === "day" ? format.weekdayName(day.day) : terms.period;
+  if (!day.reasons.length) return `an ordinary ${base}`;
+  return [base, ...day.reasons.map(format.reason)].join(", ");
 }
 
 function navigation(key, day, terms) {
@@ -142,7 +151,8 @@ function explanation(key, day, band, terms) {
     const last = h("a", { href: keyLink(key, day.previous) }, `See the last ${period}`);
     return [`Nothing of this ${period} is judged yet. `, last];
   }
-  if (day.holiday) return "On a holiday only silence is judged, so the band has no upper edge.";
+  if (day.holiday)
+    return "On a holiday the band is wider, and each hour is also judged by the day so far.";
   if (known(band.lower) && !known(band.upper))
     return "While a new level is being learned, only silence is judged.";
   if (day.state === "open")

@@ -10,22 +10,24 @@ import { h } from "../dom.js";
 import * as format from "../format.js";
 import { card, heading, statusPill, warmStart } from "../parts.js";
 import { Terms } from "../terms.js";
+import { declareButton } from "./events.js";
 import { dayCard, dayTiles } from "./key-day.js";
 
 const ALERTS_SHOWN = 5;
 
 export async function keyPage(params, status) {
   const asked = { monitor: params.monitor, key: params.key };
-  const [key, day, alerts] = await Promise.all([
+  const [key, day, alerts, events] = await Promise.all([
     get("key", asked),
     get("key/day", { ...asked, day: params.day }),
     get("alerts", { ...asked, limit: ALERTS_SHOWN }),
+    get("events", asked),
   ]);
   const terms = new Terms(status, key.monitor);
   const size = CALENDAR_SIZE[terms.period];
   const offset = Math.floor(Math.max(terms.between(day.day, key.day) - 1, 0) / size) * size;
   // These change only when a period closes or an operator steps in.
-  const stamp = [key.day, key.revision];
+  const stamp = [key.day, key.revision, events];
   const [days, ahead] = await Promise.all([
     getOnce("key/days", { ...asked, limit: size, offset }, stamp),
     getOnce("key/outlook", asked, stamp),
@@ -86,6 +88,7 @@ function title(key, day, status, terms) {
     h(
       "div.row",
       muteButton(key),
+      declareButton(status, key, day.day),
       excludeButton(key, day, terms),
       key.expected_total != null && acceptButton(key, terms),
     ),
