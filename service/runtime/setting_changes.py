@@ -35,14 +35,16 @@ def setting_changes(store: Store, config: Config) -> list[SettingChange]:
         states = {state.monitor: state for state in transaction.load(MonitorState)}
         dropped = [one for name, one in states.items() if name not in config.monitors]
         changes = [_drop(transaction, state) for state in dropped if not state.removed]
-    for name, settings in config.monitors.items():
-        if name in states and states[name].counts.get("used"):
-            changes += _differences(states[name], settings)
-        elif states and name not in states:
-            remedy = f"To give it what the topics hold, then run `{_backfill(name)}`"
-            changes.append(
-                SettingChange(name, "add", f"Monitor {name!r} is new, and has no history", remedy)
-            )
+        for name, settings in config.monitors.items():
+            if name in states and states[name].counts.get("used"):
+                changes += _differences(transaction, states[name], settings)
+            elif states and name not in states:
+                remedy = f"To give it what the topics hold, then run `{_backfill(name)}`"
+                changes.append(
+                    SettingChange(
+                        name, "add", f"Monitor {name!r} is new, and has no history", remedy
+                    )
+                )
     return changes
 
 
@@ -62,7 +64,9 @@ def _drop(store: Transaction, state: MonitorState) -> SettingChange:
     )
 
 
-def _differences(state: MonitorState, settings: MonitorSettings) -> Iterator[SettingChange]:
+def _differences(
+    store: Transaction, state: MonitorState, settings: MonitorSettings
+) -> Iterator[SettingChange]:
     name, before, after = state.monitor, asdict(state.settings), asdict(settings)
     changed = [key for key in after if key not in SHAPE and before[key] != after[key]]
     if state.removed:
@@ -81,7 +85,7 @@ def _differences(state: MonitorState, settings: MonitorSettings) -> Iterator[Set
             yield SettingChange(name, "mix", sentence, remedy)
     if others := [key for key in changed if key not in _MEANING]:
         sentence = f"Monitor {name!r} has other settings of {', '.join(others)}"
-        if _fingerprints(state, settings) == _fingerprints(state, state.settings):
+        if _fingerprints(store, state, settings) == _fingerprints(store, state, state.settings):
             yield SettingChange(name, "adjust", sentence)
         else:
             yield SettingChange(
@@ -89,10 +93,12 @@ def _differences(state: MonitorState, settings: MonitorSettings) -> Iterator[Set
             )
 
 
-def _fingerprints(state: MonitorState, settings: MonitorSettings) -> set[str]:
-    """Of any key, whichever rule it falls under."""
+def _fingerprints(store: Transaction, state: MonitorState, settings: MonitorSettings) -> set[str]:
+    """Of any key, whichever rule or declared event it falls under."""
     monitor = Monitor(replace(state, settings=settings))
-    return {fingerprint(monitor, key) for key in ("", *(rule.keys for rule in settings.rules))}
+    period = monitor.first_open(state.watermark or 0)
+    keys = ("", *(each.keys for each in (*settings.rules, *settings.events)))
+    return {fingerprint(monitor.for_key(store, key, lent=False), key, period) for key in keys}
 
 
 def _backfill(name: str) -> str:
