@@ -29,9 +29,17 @@ def pool(values: Array, parts: int) -> Array:
     return totals
 
 
-def pool_observed(values: Array, parts: int, *, additive: bool) -> Array:
-    """Totals, or for levels means, over the bins that are not NaN; NaN where there is none."""
+def pool_observed(
+    values: Array, parts: int, *, additive: bool, trials: Array | None = None
+) -> Array:
+    """Totals, or for levels means, over the bins that are not NaN; NaN where there is none.
+
+    The bins of a ratio weigh as their `trials` do.
+    """
     seen = ~np.isnan(values)
+    if trials is not None:
+        successes, weight = pool(np.where(seen, [values * trials, trials], 0.0), parts)
+        return successes / np.where(weight > 1e-9, weight, np.nan)
     if seen.all():
         return pool(values, parts) * (1.0 if additive else parts / values.shape[-1])
     totals, weight = pool(np.array([np.where(seen, values, 0.0), seen]), parts)

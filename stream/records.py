@@ -208,6 +208,8 @@ class DayResult(Record, frozen=True):
     score: float | None = None
     depth: float | None = None
     alerted: bool = False
+    trials: Array | None = None
+    """(24,) for a ratio."""
 
     def error(self) -> float | None:
         """The absolute forecast error, as a share of what was observed."""

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...stream.alerts import Incident
+from ...stream.evaluate.key_evaluator import overall
 from ...stream.incidents.phrases import figure
 from ...stream.ingest.events import Reason
 from ...stream.monitor import Monitor
@@ -51,8 +52,9 @@ class KeySummary:
 def summarise_key(store: Transaction, monitor: Monitor, key: str) -> KeySummary:
     results = store.load(DayResult, monitor=monitor.name, key=key)
     seen = {row.period: row.observed for row in results if not np.isnan(row.observed).all()}
-    overall = np.nansum if monitor.spec.additive else np.nanmean
-    typical = float(np.median([overall(parts) for parts in seen.values()])) if seen else np.nan
+    additive = monitor.spec.additive
+    wholes = [overall(row.observed, additive=additive, trials=row.trials) for row in results]
+    typical = float(np.nanmedian(np.array(wholes, float))) if seen else np.nan
     season = monitor.spec.season
     scored = [
         (row.observed, row.expected, seen[row.period - season])

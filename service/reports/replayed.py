@@ -83,7 +83,10 @@ def _totals(section: Section, subject: Subject) -> None:
     additive = monitor.spec.additive
     days = np.array([monitor.schedule.date(row.period) for row in results], "M8[D]")
     observed, expected = (
-        np.array([overall(getattr(row, name), additive=additive) for row in results], float)
+        np.array(
+            [overall(getattr(row, name), additive=additive, trials=row.trials) for row in results],
+            float,
+        )
         for name in ("observed", "expected")
     )
     alerted = np.array([row.alerted for row in results])

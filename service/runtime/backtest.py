@@ -124,7 +124,7 @@ def backtest(
     return Backtest(
         key=key,
         days=tuple(monitor.schedule.date(curve.day.index) for curve in scored),
-        observed=pool_observed(values, spans, additive=spec.additive),
+        observed=_pooled(values, scored, spec, spans),
         last_week=_last_week(curves, spec, spans)[warm_up:],
         runs=tuple(runs),
     )
@@ -157,4 +157,10 @@ def _last_week(curves: Sequence[Curve], spec: CurveSpec, spans: int) -> Array:
             expected = rate * curve.exposure if spec.additive else rate
             row[:] = np.where(np.isnan(curve.values), np.nan, expected)
         model.learn_one(curve.day, curve.rate(spec))
-    return pool_observed(rows, spans, additive=spec.additive)
+    return _pooled(rows, curves, spec, spans)
+
+
+def _pooled(rows: Array, curves: Sequence[Curve], spec: CurveSpec, spans: int) -> Array:
+    trials = np.reshape([curve.events for curve in curves], rows.shape)
+    weighed = trials if spec.measure == "ratio" else None
+    return pool_observed(rows, spans, additive=spec.additive, trials=weighed)

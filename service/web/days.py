@@ -8,7 +8,7 @@ from typing import Literal
 from ...models.curves import Array, Curve, Forecast
 from ...models.forecasting.projection import Projection
 from ...models.verdicts import Envelope
-from ...stream.evaluate.key_evaluator import overall, where_observed
+from ...stream.evaluate.key_evaluator import overall, trials_of, where_observed
 from ...stream.incidents.tracker import finite
 from ...stream.records import DayResult, Evidence, KeyStatus, Override
 from .alerts import Alert
@@ -112,6 +112,7 @@ class DayReport:
         self._subject, self._period = subject, period
         self._whole = partial(overall, additive=subject.monitor.spec.additive)
         self._curve: Curve = subject.curve(period)
+        self._trials = trials_of(self._curve, subject.monitor.spec)
         issued = subject.forecast(period)
         self._forecast = issued and Forecast(issued.expected, issued.lower, issued.upper)
         self._median: Array | None = issued and issued.median
@@ -144,7 +145,7 @@ class DayReport:
             excluded=bool(_excluded(subject, [period])),
             score=verdict and verdict.score,
             depth=verdict and verdict.depth,
-            total=self._whole(curve.values),
+            total=self._whole(curve.values, trials=self._trials),
             expected_so_far=self._expected_so_far(),
             expected_total=self._whole(self._forecast and self._forecast.expected),
             projected=self._projected(),
@@ -165,7 +166,8 @@ class DayReport:
         if self._forecast is None:
             return None
         curve, additive = self._curve, self._subject.monitor.spec.additive
-        return self._whole(where_observed(self._forecast.expected, curve, additive=additive))
+        expected = where_observed(self._forecast.expected, curve, additive=additive)
+        return self._whole(expected, trials=self._trials)
 
     def _projected(self) -> Projected | None:
         if (made := self._projection) is None:
@@ -223,8 +225,8 @@ def closed_days(subject: Subject, paging: Paging) -> Page[ClosedDay]:
     days = [
         ClosedDay(
             day=subject.monitor.schedule.date(result.period),
-            total=whole(result.observed),
-            expected_total=whole(result.expected),
+            total=whole(result.observed, trials=result.trials),
+            expected_total=whole(result.expected, trials=result.trials),
             forecast_error=result.error(),
             score=result.score,
             depth=result.depth,

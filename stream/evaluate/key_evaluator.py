@@ -7,8 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...models.baseline import Baseline
-from ...models.curves import Array, Curve
-from ...models.pooling import pool_observed
+from ...models.curves import Array, Curve, CurveSpec
+from ...models.pooling import pool, pool_observed
 from ...models.verdicts import Verdict
 from ..alerts import Incident
 from ..incidents.assessment import Assessor
@@ -221,7 +221,8 @@ class KeyEvaluator:
 
     def _result(self, curve: Curve, verdict: Verdict | None, expected: Array | None) -> DayResult:
         additive = self._monitor.spec.additive
-        parts = partial(pool_observed, parts=PARTS, additive=additive)
+        trials = trials_of(curve, self._monitor.spec)
+        parts = partial(pool_observed, parts=PARTS, additive=additive, trials=trials)
         if expected is not None:
             expected = where_observed(expected, curve, additive=additive)
         return DayResult(
@@ -232,11 +233,12 @@ class KeyEvaluator:
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
             alerted=verdict is not None and bool(verdict.episodes),
+            trials=None if trials is None else pool(trials, PARTS),
         )
 
     def _status(self, curve: Curve, edge: int, verdict: Verdict | None) -> KeyStatus:
         additive, learning = self._monitor.spec.additive, self.baseline.status()
-        whole = partial(overall, additive=additive)
+        whole, trials = partial(overall, additive=additive), trials_of(curve, self._monitor.spec)
         blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
         verdict = None if blind else verdict
         status = KeyStatus(
@@ -247,7 +249,7 @@ class KeyEvaluator:
             calibrated=learning.calibrated,
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
-            total=whole(curve.values),
+            total=whole(curve.values, trials=trials),
         )
         forecast, expected = self.baseline.forecast(curve.day), self._expected_where_observed(curve)
         if forecast is None or expected is None:
@@ -258,16 +260,17 @@ class KeyEvaluator:
         )
         window = slice(max(edge - (1 if band is None else band.width), 0), edge)
         # The band is of complete bins, so it shrinks with the share that should be in.
-        due, share = overall(expected[window], additive=False), 1.0
-        if self._habit is not None and due:
+        mean = partial(overall, additive=False, trials=None if trials is None else trials[window])
+        due, share = mean(expected[window]), 1.0
+        if self._habit is not None and due and additive:
             share = due / np.mean(forecast.expected[window][~np.isnan(expected[window])])
         return replace(
             status,
-            observed=overall(curve.values[window], additive=False),
+            observed=mean(curve.values[window]),
             expected=due,
             lower=finite(share * band.lower[edge - 1]) if band is not None and edge else None,
             upper=finite(share * band.upper[edge - 1]) if band is not None and edge else None,
-            expected_so_far=whole(expected),
+            expected_so_far=whole(expected, trials=trials),
             expected_total=whole(forecast.expected),
             projected_total=None if projection is None else whole(projection),
         )
@@ -284,8 +287,15 @@ def where_observed(expected: Array, curve: Curve, *, additive: bool) -> Array:
     return expected * (share if additive else np.sign(share))
 
 
-def overall(values: Array | None, *, additive: bool) -> float | None:
-    """The total of what is known, or for levels its mean."""
+def trials_of(curve: Curve, spec: CurveSpec) -> Array | None:
+    """(bins,) what each bin of a ratio weighs; None for any other measure."""
+    return np.where(np.isnan(curve.values), 0, curve.events) if spec.measure == "ratio" else None
+
+
+def overall(values: Array | None, *, additive: bool, trials: Array | None = None) -> float | None:
+    """The total of what is known; for levels its mean, and for a ratio that of all its trials."""
     if values is None or not len(known := values[~np.isnan(values)]):
         return None
+    if trials is not None and (weights := trials[~np.isnan(values)]).any():
+        return finite(float(np.average(known, weights=weights)))
     return finite(known.sum() if additive else known.mean())

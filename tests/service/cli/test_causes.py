@@ -84,6 +84,12 @@ def test_totals_are_weighed_and_a_bin_without_trials_is_missing(tmp_path):
     assert list(exported("rejects", tmp_path / "s").reason) == ["bad_value"] * 2
 
 
+def test_a_days_ratio_is_that_of_its_trials_and_not_of_its_bins(tmp_path):
+    rows = ["01 03:00:01,0,1", "01 10:00:02,90,99", "02 10:00:03,1,1"]
+    (tmp_path / "t.csv").write_text("time,ok,n\n" + "".join(f"2025-03-{r}\n" for r in rows))
+    assert " 90% " in daycurve("replay", tmp_path / "t.csv", *TOTALS, "--state", tmp_path / "s")
+
+
 def test_a_success_that_never_occurs_is_pointed_out(tmp_path):
     (tmp_path / "t.csv").write_text("time,status\n2025-03-01 10:00:01,APPROVED\n")
     printed = daycurve("replay", tmp_path / "t.csv", *RATIO, "--state", tmp_path / "s")

@@ -48,6 +48,7 @@ def _late_events() -> None:
 
 
 def _causes() -> None:
+    _add("outcomes", "trials", LargeBinary)
     _add("incidents", "cause", Text)
     _add("incidents", "impact", sql.Double)
     _add("incidents", "detail", Text, existing="''")

@@ -11,7 +11,7 @@ import { amend, keyLink } from "../route.js";
 export function dayTiles(key, day, next, terms) {
   const { total } = terms;
   const alerted = day.alerts.length > 0;
-  const whole = terms.additive ? "total" : "mean";
+  const whole = terms.additive ? "total" : terms.monitor.ratio ? "rate" : "mean";
   const against = (label, value, expected, detail) =>
     tile(
       label,
