@@ -56,7 +56,7 @@ def test_run_starts_warm_after_a_replay_alerts_in_its_log_and_stops_on_sigterm(t
         try:
             run.stdin.write(lines(times[~history][:5]) + "not json\n" + lines(times[~history][5:]))
             run.stdin.flush()
-            eventually(lambda: "nothing from" in log.read_text())
+            eventually(lambda: "all: nothing " in log.read_text())
             assert all(
                 answers(f"http://127.0.0.1:{port}/{path}")
                 for path in ("healthz", "readyz", "metrics")
