@@ -1,6 +1,7 @@
 """One key's normal: it forecasts a day, judges it, and decides what to learn from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from . import parameters as p
@@ -30,10 +31,30 @@ class Status:
     """How the key is judged, in a sentence or two."""
 
 
+class _Issued:
+    """What is asked for at every look of a day, and so is worked out once."""
+
+    def __init__(self, stack: Baselines, day: Day) -> None:
+        self._stack, self._day, self.expectation = stack, day, stack.predictors.expect(day)
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        return Predictor.of(self._stack.predictors).forecast(self._day)
+
+    @cached_property
+    def chart(self) -> Envelope:
+        grid = grid_of(self._stack.spec)
+        return self.envelope(int(grid.widths[grid.hour]))
+
+    def envelope(self, width: int) -> Envelope:
+        bounds = midnight_envelope(self._stack.predictors, self._stack.band(self._day), width)
+        return Envelope(width, *bounds[:, 0])
+
+
 class Baseline:
     """`Baselines` for one key."""
 
-    transient: ClassVar = ("settings",)
+    transient: ClassVar = ("settings", "_issued")
 
     def __init__(
         self,
@@ -46,13 +67,14 @@ class Baseline:
         self.settings = settings
         self._model, self._forgetting = model, forgetting
         self._stack = Baselines(spec, 1, settings, model, forgetting)
+        self._issued: _Issued | None = None
 
     @property
     def predictor(self) -> Predictor:
         return Predictor.of(self._stack.predictors)
 
     def forecast(self, day: Day) -> Forecast | None:
-        return self.predictor.forecast(day)
+        return self._issue(day).forecast
 
     def envelope(self, day: Day, width: int | None = None) -> Envelope | None:
         """The band as issued before the day began, by default at the best width for a chart."""
@@ -60,11 +82,7 @@ class Baseline:
             raise ValueError(f"width must be at least one bin, got {width}")
         if not self._stack.armed[0]:
             return None
-        grid = grid_of(self.spec)
-        width = width or int(grid.widths[grid.hour])
-        return Envelope(
-            width, *midnight_envelope(self._stack.predictors, self._stack.band(day), width)[:, 0]
-        )
+        return self._issue(day).chart if width is None else self._issue(day).envelope(width)
 
     def evidence(self, curve: Curve, episode: Episode) -> Envelope:
         """The band that the curve left when one of its episodes fired."""
@@ -74,7 +92,10 @@ class Baseline:
 
     def score_one(self, curve: Curve, edge: int | None = None) -> Verdict | None:
         """Judge the bins before `edge`, or the closed day. None while warming up."""
-        return self._stack.assess([curve], edge).verdicts[0] if self._stack.armed[0] else None
+        stack = self._stack
+        if not stack.armed[0]:
+            return None
+        return (stack.assess([curve]).verdicts if edge is None else stack.look([curve], edge))[0]
 
     def learn_one(self, curve: Curve) -> None:
         """Learn a closed day, less what was anomalous in it."""
@@ -89,9 +110,8 @@ class Baseline:
         stack, settings, days = self._stack, self.settings, self.predictor.days
         unit = "days" if self.spec.season > 1 else "periods"
         if not stack.armed[0]:
-            left = (
-                max(self.spec.season - days, 0) + p.WARM_UP_ERRORS - stack.predictors.errors.days[0]
-            )
+            errors = stack.predictors.errors.days[0]
+            left = max(self.spec.season - days, 0) + p.WARM_UP_ERRORS - errors
             return Status(days, False, f"Warming up: alerts begin in about {left} more {unit}.")
         rate, healthy = f"{100 * settings.false_alarm_rate:g}%", int(stack.thresholds.days[0])
         needed = days_needed(settings.false_alarm_rate)
@@ -105,11 +125,15 @@ class Baseline:
                 f"History is too short to promise a false-alarm rate of {rate} "
                 f"({healthy} of {needed} healthy {unit}), so the band is wider."
             )
-        if (
-            events := stack.predictors.arrivals.daily[0]
-        ) < _SPARSE_EVENTS and not self.spec.precounted:
+        events = stack.predictors.arrivals.daily[0]
+        if events < _SPARSE_EVENTS and not self.spec.precounted:
             text += (
                 f" Sparse, at about {events:.0f} events a {unit[:-1]}: only surges and long"
                 " silences can show."
             )
         return Status(days, calibrated, text)
+
+    def _issue(self, day: Day) -> _Issued:
+        if not self._issued or self._issued.expectation is not self._stack.predictors.expect(day):
+            self._issued = _Issued(self._stack, day)
+        return self._issued

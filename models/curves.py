@@ -61,6 +61,8 @@ def or_zero(values: Array) -> Array:
 def quotient(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
     """`otherwise` wherever the denominator is not positive."""
     known = denominator > 0
+    if known.all():
+        return numerator / denominator
     return np.where(known, numerator / np.where(known, denominator, 1.0), otherwise)
 
 

@@ -1,4 +1,4 @@
-"""The three resolutions below the bin: steps, cells, and trailing windows."""
+"""The resolutions above the bin: steps, cells, and the trailing windows that are judged."""
 
 from functools import lru_cache
 
@@ -12,64 +12,92 @@ from .state import Shared
 
 
 class Grid(Shared):
-    """A *step* is the finest span that the stamps tell apart. A *cell* is some whole steps.
+    """A *step* is the finest span that the stamps tell apart. A *cell* is some whole steps."""
 
-    A window of each width ends at every step. The covariance of errors is kept on cells.
-    """
-
-    def __init__(self, spec: CurveSpec, width: int | None = None) -> None:
-        """With a `width` there is just that one, and a window of it ends at every bin."""
+    def __init__(self, spec: CurveSpec) -> None:
         self.bins = bins = spec.bins
-        steps = _whole_steps(np.arange(1, bins + 1), spec)
-        cells = min(p.CELLS, len(steps))
-        self.cell_edges: Indices = np.append(
-            0, steps[np.arange(1, cells + 1) * len(steps) // cells - 1]
-        )
+        self.ends: Indices = _whole_steps(np.arange(1, bins + 1), spec)
+        """(steps,) the bin edge at which each is complete."""
+        self.cells = min(p.CELLS, len(self.ends))
+        self.cell_edges: Indices = np.append(0, self.ends[self._last_steps(self.cells)])
         """(cells + 1,) in bins."""
-        self.cell_of_bin: Indices = np.repeat(np.arange(cells), np.diff(self.cell_edges))
+        self.cell_of_bin: Indices = np.repeat(np.arange(self.cells), np.diff(self.cell_edges))
         self.times: Array = (self.cell_edges[:-1] + self.cell_edges[1:]) / (2 * bins)
         """(cells,) their middles, with the period as [0, 1]."""
-        self.ends: Indices = steps if width is None else np.arange(1, bins + 1)
-        """(steps,) the bin edges at which windows end."""
-        usual = _whole_steps(np.maximum(np.round(np.array(p.WIDTHS) * bins / spec.grain), 1), spec)
-        self.widths: Indices = usual if width is None else np.array([min(width, bins)])
-        """(widths,) in bins. The last of the usual ones is the day so far."""
-        self.starts: Indices = np.maximum(self.ends - self.widths[:, None], 0)
-        """(widths, steps)"""
-        self.first_cell: Indices = self.cell_of_bin[self.starts]
-        """(widths, steps)"""
-        self.last_cell: Indices = self.cell_of_bin[self.ends - 1]
-        """(steps,)"""
-        self.spans: Indices = np.maximum(np.round(self.widths * cells / bins), 1).astype(np.intp)
-        """(widths,) in cells."""
-        self.hour = int(np.abs(np.log(24 * usual / bins)).argmin())
-        """The usual width that is nearest a 24th of the period."""
-        self.from_usual: Array = np.array(
-            [np.interp(np.log(self.widths), np.log(usual), row) for row in np.eye(len(usual))]
-        ).T
-        """(widths, usual widths) interpolates what was learned for the usual widths."""
-
-    @property
-    def cells(self) -> int:
-        return len(self.times)
+        steps = np.maximum(np.round(np.array(p.WIDTHS) * bins / spec.grain), 1)
+        self.widths: Indices = _whole_steps(steps, spec)
+        """(widths,) of the windows, in bins. The last is the day so far."""
+        self.hour = int(np.abs(np.log(24 * self.widths / bins)).argmin())
+        """The width that is nearest a 24th of the period."""
+        self.hour_ends: Indices = self.ends[self._last_steps(min(24, len(self.ends)))]
+        """(up to 24,) the bin edge at which each 24th is complete."""
 
     def in_cells(self, values: NDArray) -> Array:
         """(..., bins) to the total in each cell."""
         return np.add.reduceat(values, self.cell_edges[:-1], axis=-1, dtype=float)
 
-    def in_windows(self, values: NDArray) -> Array:
-        """(..., bins) to (..., widths, steps) totals."""
-        running = cumulative(values)
-        return running.take(self.ends, axis=-1)[..., None, :] - running.take(self.starts, axis=-1)
-
     def in_steps(self, values: NDArray) -> Array:
         """(..., bins) to the total in each step."""
         return np.add.reduceat(values, np.append(0, self.ends[:-1]), axis=-1, dtype=float)
 
+    def covering(self, starts: Indices, stops: Indices) -> Array:
+        """(spans, cells) 1 from each start to before each stop, which are in cells."""
+        cells = np.arange(self.cells)
+        return ((cells >= starts[:, None]) & (cells < stops[:, None])).astype(float)
+
+    def _last_steps(self, parts: int) -> Indices:
+        return np.arange(1, parts + 1) * len(self.ends) // parts - 1
+
+
+class Windows(Shared):
+    """Trailing windows of some widths, one of each ending at each of some bin edges."""
+
+    def __init__(self, grid: Grid, widths: Indices, ends: Indices) -> None:
+        self.widths, self.ends = widths, ends
+        self.starts: Indices = np.maximum(ends - widths[:, None], 0)
+        """(widths, ends)"""
+        self.last_cell: Indices = grid.cell_of_bin[ends - 1]
+        """(ends,)"""
+        self.cells, self.firsts = np.unique(self.last_cell, return_index=True)
+        """The cells in which windows end, and the first window to end in each."""
+        first = grid.cell_of_bin[self.starts]
+        length = np.maximum(np.round(widths * grid.cells / grid.bins), 1).astype(np.intp)[:, None]
+        stop = np.where(self.starts > 0, np.minimum(first + length, grid.cells), self.last_cell + 1)
+        codes, span_of = np.unique(first * (grid.cells + 1) + stop, return_inverse=True)
+        self.span_of: Indices = span_of.reshape(first.shape)
+        """(widths, ends) many windows lie on much the same cells, and so share a *span*."""
+        self.span_starts, stops = np.divmod(codes, grid.cells + 1)
+        self.spans: Array = grid.covering(self.span_starts, stops)
+        """(spans, cells)"""
+        logs = np.log(grid.widths)
+        self.from_usual: Array = np.array(
+            [np.interp(np.log(widths), logs, x) for x in np.eye(len(logs))]
+        ).T
+        """(widths, the grid's widths) interpolates what was learned for the latter."""
+
+    def totals(self, values: NDArray) -> Array:
+        """(..., bins) to (..., widths, ends)."""
+        running = cumulative(values)
+        return running.take(self.ends, axis=-1)[..., None, :] - running.take(self.starts, axis=-1)
+
 
 @lru_cache(maxsize=64)
-def grid_of(spec: CurveSpec, width: int | None = None) -> Grid:
-    return Grid(spec, width)
+def grid_of(spec: CurveSpec) -> Grid:
+    return Grid(spec)
+
+
+@lru_cache(maxsize=64)
+def windows_of(spec: CurveSpec, after: int = 0, until: int | None = None) -> Windows:
+    """Of all the grid's widths, ending at each step; or just at those between two bin edges."""
+    grid = grid_of(spec)
+    wanted = (grid.ends > after) & (grid.ends <= (spec.bins if until is None else until))
+    return Windows(grid, grid.widths, grid.ends[wanted])
+
+
+@lru_cache(maxsize=32)
+def windows_at(spec: CurveSpec, width: int) -> Windows:
+    """Of one width, ending at every bin."""
+    return Windows(grid_of(spec), np.array([min(width, spec.bins)]), np.arange(1, spec.bins + 1))
 
 
 def _whole_steps(steps: NDArray, spec: CurveSpec) -> Indices:

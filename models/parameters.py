@@ -9,8 +9,8 @@ docs/detection.md and docs/forecasting.md. After a change, raise `baseline.STATE
 
 BLOCKS = 24
 """In a period. An hour has events enough to forecast, for all but the sparsest keys."""
-CELLS = 96
-"""In a period. The conditional band is brought up to date this often: each quarter of an hour."""
+CELLS = 48
+"""In a period. The conditional band is brought up to date this often: each half hour."""
 WIDTHS = (1 / 1024, 1 / 341, 1 / 128, 1 / 48, 1 / 24, 1 / 12, 1 / 6, 1 / 3, 1)
 """Shares of a period: 1, 4, 11 and 30 minutes, then 1, 2, 4 and 8 hours, and the day so far."""
 SIZE_FLOOR = 0.03

@@ -11,14 +11,16 @@ from ..curves import Array, Curve, CurveSpec, Day, Mask, quotient, same_day
 from ..forecasting.arrivals import events_of
 from ..forecasting.predictors import Predictors
 from ..grid import grid_of
-from ..measures import statistic_of
+from ..measures import Readings, statistic_of
 from ..verdicts import Episode, Verdict
-from .band import MIDNIGHT, Band, Scan
+from .band import MIDNIGHT, Band, stakes
 from .closing import daily_levels
-from .depths import ErrorCurves
+from .depths import ErrorCurves, error_curve
 from .judgement import Judgement, judge
 from .key_state import KeyState
+from .progress import Progress
 from .scales import Scales
+from .scan import Scan
 from .settings import BandSettings
 from .threshold import Thresholds
 
@@ -40,7 +42,7 @@ class Baselines:
     The logic of episodes runs only for the keys that are outside their band, or were lately.
     """
 
-    transient: ClassVar = ("settings", "_issued", "_closing")
+    transient: ClassVar = ("settings", "_issued", "_closing", "_progress")
 
     def __init__(
         self,
@@ -57,6 +59,7 @@ class Baselines:
         self._error_curves = ErrorCurves(spec, keys, settings.depth)
         self._lull: Array = np.zeros(keys)
         self._keys = [KeyState(spec, settings.false_alarm_rate) for _ in range(keys)]
+        self._progress = Progress.none(spec, keys)
         self._issued: Band | None = None
         self._closing: tuple[Sequence[Curve], Assessment] | None = None
 
@@ -67,37 +70,50 @@ class Baselines:
 
     def band(self, day: Day) -> Band:
         if self._issued is None or not same_day(self._issued.day, day):
-            self._issued = self._issue(day)
+            self._issued, self._progress = (
+                self._issue(day),
+                Progress.none(self.spec, len(self._keys)),
+            )
         return self._issued
 
     def assess(self, curves: Sequence[Curve], edge: int | None = None) -> Assessment:
         """Judge the bins before `edge`, or the closed day. The curves are of one day."""
         bins, closed = self.spec.bins, edge is None
-        if edge is not None and not 0 <= edge <= bins:
-            raise ValueError(f"edge must be from 0 to {bins}, got {edge}")
         if closed and self._closing and [*map(id, curves)] == [*map(id, self._closing[0])]:
             return self._closing[1]
-        readings, day = statistic_of(self.spec).read(curves), curves[0].day
-        edge, first = (
-            bins if edge is None else edge,
-            np.array([[state.first_bin(day)] for state in self._keys]),
+        edge = bins if edge is None else edge
+        scan = Scan(self.band(curves[0].day), self._read(curves, edge))
+        scores = scan.worst()
+        depths = (
+            self._error_curves.depth(error_curve(scan)) if closed else np.full(len(scores), np.nan)
         )
-        scan = Scan(
-            self.band(day), readings.only((np.arange(bins) >= first) & (np.arange(bins) < edge))
-        )
-        scores = (scan.distance * (scan.grid.ends <= edge)).max(axis=1)
-        depths, judgements, verdicts = self._error_curves.depth(scan), [], []
+        judgements, verdicts = [], []
         for key, armed in enumerate(self.armed):
             judgements.append(
                 self._judge(scan, key, scores[key], edge, closed) if armed else Judgement()
             )
-            episodes = self._episodes(scan, key, judgements[key], closed) if armed else ()
+            episodes = self._episodes(scan, key, judgements[key], closed)
             verdicts.append(
                 Verdict(float(scores[key]), float(depths[key]), episodes) if armed else None
             )
         assessment = Assessment(scan, judgements, depths, verdicts)
         self._closing = (curves, assessment) if closed else self._closing
         return assessment
+
+    def look(self, curves: Sequence[Curve], edge: int) -> list[Verdict | None]:
+        """Judge the bins before `edge`. Those that the last look found the same are skipped."""
+        band, readings = self.band(curves[0].day), self._read(curves, edge)
+        self._progress = progress = self._progress.advanced(band, readings, edge)
+        depths, verdicts = self._error_curves.depth(progress.errors), []
+        for key, (state, armed) in enumerate(zip(self._keys, self.armed, strict=True)):
+            score, episodes = float(progress.scores[key]), ()
+            if armed and (score > 1 or state.carried):
+                scan = Scan(band.take(key), readings.take(key))
+                episodes = self._episodes(
+                    scan, key, self._judge(scan, key, score, edge, False), False
+                )
+            verdicts.append(Verdict(score, float(depths[key]), episodes) if armed else None)
+        return verdicts
 
     def learn_one(self, curves: Sequence[Curve]) -> None:
         """Learn a closed day of each key, less what was anomalous in it."""
@@ -137,6 +153,15 @@ class Baselines:
         events = events_of(self.spec, readings, self.predictors.errors.quantum[key, None])
         return departure is None or bool((events * readings.watched).any())
 
+    def _read(self, curves: Sequence[Curve], edge: int) -> Readings:
+        if not 0 <= edge <= self.spec.bins:
+            raise ValueError(f"edge must be from 0 to {self.spec.bins}, got {edge}")
+        bins, first = (
+            np.arange(self.spec.bins),
+            [[state.first_bin(curves[0].day)] for state in self._keys],
+        )
+        return statistic_of(self.spec).read(curves).only((bins >= first) & (bins < edge))
+
     def _issue(self, day: Day) -> Band:
         settings, predictors = self.settings, self.predictors
         expectation = predictors.expect(day)
@@ -145,21 +170,28 @@ class Baselines:
         if not expectation.statistic.counts_events:
             due = due * predictors.lessening(day)
         limits, others = self.thresholds.limits(settings.false_alarm_rate)
+        limits = np.minimum(limits / stakes(expectation)[:, None, None], p.MOST_LIMIT)
         if settings.band == "boxplot":
-            grid = grid_of(self.spec)
-            limits = np.full((*limits.shape[:-1], grid.cells), p.LARGEST)
-            limits[:, :, MIDNIGHT, grid.hour] = self._error_curves.boxplot()
+            limits[:] = p.LARGEST
+            limits[:, :, MIDNIGHT, grid_of(self.spec).hour] = self._error_curves.boxplot()
         scales = self._scales.on(day).clip(1.0 if day.unusual else 0.0)
         lull = self._lull * (day.index - 1 == predictors.last_day)
         return Band(
-            day, expectation, scales, limits, others, due, lull, settings.min_effect, p.MOST_LIMIT
+            day,
+            expectation,
+            scales,
+            limits.astype(np.float32),
+            others,
+            due,
+            lull,
+            settings.min_effect,
         )
 
     def _judge(self, scan: Scan, key: int, score: float, edge: int, closed: bool) -> Judgement:
         state = self._keys[key]
         if not (score > 1 or state.carried or (closed and state.routines.known)):
             return Judgement()
-        own = scan if len(self._keys) == 1 else Scan(scan.band.take(key), scan.readings.take(key))
+        own = scan if len(scan.noise) == 1 else Scan(scan.band.take(key), scan.readings.take(key))
         one_sided = self.settings.direction != "both"
         return judge(own, edge, state.carried, state.routines, closed=closed, one_sided=one_sided)
 
@@ -190,8 +222,8 @@ class Baselines:
             scan = Scan(whole.band, whole.readings.only(healthy))
         size = whole.band.expectation.size
         share = quotient(*(np.vecdot(one.readings.weight > 0, size) for one in (scan, whole)))
-        self._scales.learn_one(scan, 1.0 * (share > 0))
-        self._error_curves.learn_one(scan, assessment.depths)
+        self._scales.learn_one(scan)
+        self._error_curves.learn_one(error_curve(scan), assessment.depths)
         # The peaks of a part of a day, or of a model's first days, are not those to expect.
         settled = 2 * self.predictors.errors.days > p.WARM_UP_ERRORS
         self.thresholds.learn_one(scan, 1.0 * (settled & (share > 0.9)))

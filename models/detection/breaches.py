@@ -6,7 +6,7 @@ import numpy as np
 
 from ..curves import Array, Mask
 from ..verdicts import Episode, Test
-from .band import Scan
+from .scan import Scan
 
 _TESTS: tuple[Test, ...] = ("midnight", "conditional")
 
@@ -43,11 +43,11 @@ def breach_at(scan: Scan, step: int, among: Mask | bool = True) -> Breach:
     which, width = np.unravel_index(excess.argmax(), excess.shape)
     at, shared = (0, which, width, step), (0, 0, width, step)
     error, z = scan.total[shared] - scan.expected[at], abs(scan.z[at])
-    lower, upper = scan.bounds()[:, *at]
+    lower, upper = scan.bounds(int(which))[:, 0, width, step]
     return Breach(
         _TESTS[which],
         1 if error > 0 else -1,
-        int(scan.grid.starts[width, step]),
+        int(scan.windows.starts[width, step]),
         end,
         float(abs(error) / scan.size[shared] * (1 - 1 / max(z, 2))),
         float(scan.deviation[at] ** 2 / max(scan.window_noise[shared], 1e-300)),

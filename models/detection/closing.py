@@ -6,8 +6,9 @@ import numpy as np
 
 from ..curves import Array, Mask, quotient
 from ..verdicts import Episode
-from .band import CONDITIONAL, Scan
+from .band import CONDITIONAL
 from .drift import Drift
+from .scan import Scan
 
 _NINETY = 1.645
 
@@ -68,7 +69,9 @@ def shape_episode(scan: Scan, key: int) -> Episode | None:
     """
     grid, expectation = scan.grid, scan.band.expectation
     score = float(scan.roughness[key] / scan.band.other_limits[key, 1])
-    step = int(np.abs(scan.z[key, CONDITIONAL, grid.hour] * (grid.starts[grid.hour] > 0)).argmax())
+    step = int(
+        np.abs(scan.z[key, CONDITIONAL, grid.hour] * (scan.windows.starts[grid.hour] > 0)).argmax()
+    )
     at, shared = (key, CONDITIONAL, grid.hour, step), (key, 0, grid.hour, step)
     if score <= 1 or abs(scan.z[at]) <= _NINETY:
         return None
@@ -78,7 +81,7 @@ def shape_episode(scan: Scan, key: int) -> Episode | None:
     )
     figures = np.array([scan.total[shared], scan.expected[at], *bounds])
     figures /= 1 if expectation.spec.additive else scan.weight[shared]
-    since, width = int(grid.starts[grid.hour, step]), int(grid.widths[grid.hour])
+    since, width = int(scan.windows.starts[grid.hour, step]), int(grid.widths[grid.hour])
     return Episode(
         "shape",
         since,

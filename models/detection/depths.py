@@ -6,7 +6,8 @@ from .. import parameters as p
 from ..curves import Array, CurveSpec, or_zero, quotient
 from ..functional.depth import fraiman_muniz, modified_band_depth
 from ..grid import grid_of
-from .band import MIDNIGHT, Scan
+from .band import MIDNIGHT
+from .scan import Scan
 
 _DEPTHS = {"fraiman-muniz": fraiman_muniz, "modified-band": modified_band_depth}
 _FENCE = 1.5
@@ -18,12 +19,14 @@ class ErrorCurves:
 
     def __init__(self, spec: CurveSpec, keys: int, depth: str) -> None:
         self._spec, self._depth = spec, depth
-        self._curves = np.full((keys, p.DEPTH_DAYS, len(_hours(spec))), np.nan, np.float32)
+        self._curves = np.full(
+            (keys, p.DEPTH_DAYS, len(grid_of(spec).hour_ends)), np.nan, np.float32
+        )
         self._depths = np.full((keys, p.DEPTH_DAYS), np.nan, np.float32)
 
-    def depth(self, scan: Scan) -> Array:
+    def depth(self, curve: Array) -> Array:
         """(keys,) NaN where there is nothing to compare."""
-        return _DEPTHS[self._depth](self._curve(scan), self._curves)
+        return _DEPTHS[self._depth](curve, self._curves)
 
     def weight(self, depth: Array) -> Array:
         """(keys,) 1, but falling to 0 through the shallowest days."""
@@ -33,8 +36,7 @@ class ErrorCurves:
         )
         return np.where(np.isnan(depth), 1.0, np.minimum(rank / p.SHALLOW, 1))
 
-    def learn_one(self, scan: Scan, depth: Array) -> None:
-        curve = self._curve(scan)
+    def learn_one(self, curve: Array, depth: Array) -> None:
         keys = np.flatnonzero(~np.isnan(curve).all(axis=1))
         self._curves[keys] = np.concatenate([self._curves[keys, 1:], curve[keys, None]], axis=1)
         self._depths[keys] = np.column_stack([self._depths[keys, 1:], depth[keys]])
@@ -48,16 +50,17 @@ class ErrorCurves:
             low, high = (or_zero(extreme.reduce(central)) for extreme in (np.fmin, np.fmax))
             own[:] = _FENCE * (high - low) - low, _FENCE * (high - low) + high
         grid = grid_of(self._spec)
-        nearest = np.searchsorted(grid.ends[_hours(self._spec)], grid.cell_edges[1:])
+        nearest = np.searchsorted(grid.hour_ends, grid.cell_edges[1:])
         return fences[..., nearest].clip(1)
 
-    def _curve(self, scan: Scan) -> Array:
-        at = np.s_[:, MIDNIGHT, scan.grid.hour, _hours(self._spec)]
-        return np.where(scan.weight[at] > 0, scan.z[at], np.nan).clip(-1e6, 1e6)
 
-
-def _hours(spec: CurveSpec) -> np.ndarray:
-    """The steps at which each 24th of the period is complete."""
-    steps = len(grid_of(spec).ends)
-    hours = min(24, steps)
-    return np.arange(1, hours + 1) * steps // hours - 1
+def error_curve(scan: Scan, earlier: Array | None = None) -> Array:
+    """(keys, hours) of the hours that end in the scan's windows; the others as `earlier`."""
+    grid, ends = scan.grid, scan.windows.ends
+    hours = np.flatnonzero((grid.hour_ends >= ends[0]) & (grid.hour_ends <= ends[-1]))
+    at = np.s_[:, MIDNIGHT, grid.hour, np.searchsorted(ends, grid.hour_ends[hours])]
+    curve = (
+        np.full((len(scan.z), len(grid.hour_ends)), np.nan) if earlier is None else earlier.copy()
+    )
+    curve[:, hours] = np.where(scan.weight[at] > 0, scan.z[at], np.nan).clip(-1e6, 1e6)
+    return curve

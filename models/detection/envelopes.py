@@ -4,17 +4,24 @@ import numpy as np
 
 from ..curves import Array, quotient
 from ..forecasting.predictors import Predictors
+from ..grid import windows_at
 from ..measures import Readings
 from ..verdicts import Episode
-from .band import CONDITIONAL, MIDNIGHT, Band, Scan, inside
+from .band import CONDITIONAL, MIDNIGHT, Band
 from .judgement import Judgement
+from .scan import Scan, inside
 
 
 def midnight_envelope(predictors: Predictors, band: Band, width: int) -> Array:
     """(2, keys, bins) lower and upper."""
     weight, events = predictors.planned(band.day)
     planned = Readings(band.expectation.rate, weight, events, weight)
-    bounds = _per_bin(predictors, Scan(band, planned, known=0, width=width), planned, MIDNIGHT)
+    bounds = _per_bin(
+        predictors,
+        Scan(band, planned, known=0, windows=windows_at(predictors.spec, width)),
+        planned,
+        MIDNIGHT,
+    )
     # A band around the day's first few minutes is so wide that it would dwarf the chart.
     bounds[..., : max(min(width, predictors.spec.bins // 24) // 2 - 1, 0)] = np.nan
     return bounds
@@ -36,7 +43,10 @@ def envelope_left(
     readings = Readings(seen.rate, weight, events, weight)
     which = CONDITIONAL if episode.test in ("conditional", "shape") else MIDNIGHT
     bounds = _per_bin(
-        predictors, Scan(band, readings, explained, known, episode.width), readings, which
+        predictors,
+        Scan(band, readings, explained, known, windows_at(predictors.spec, episode.width)),
+        readings,
+        which,
     )
     if episode.test == "silence" and episode.lower > 0:
         # Nothing at all is outside the band, however wide that is for a few events.
@@ -50,6 +60,6 @@ def _per_bin(predictors: Predictors, scan: Scan, readings: Readings, which: int)
     # Bins that were not judged again move the bounds as they move the curve.
     explained = readings.weight * readings.rate * inside(scan.explained, grid.bins)
     counted = 1.0 * (readings.weight > 0) if spec.additive else readings.weight
-    earlier, weight = grid.in_windows(np.array([explained, counted]))[:, :, 0]
-    bounds = quotient(scan.bounds()[:, :, which, 0] + earlier, weight * (weight > 1e-9), np.nan)
+    earlier, weight = scan.windows.totals(np.array([explained, counted]))[:, :, 0]
+    bounds = quotient(scan.bounds(which)[:, :, 0] + earlier, weight * (weight > 1e-9), np.nan)
     return bounds.clip(predictors.limits[:, :1], predictors.limits[:, 1:])

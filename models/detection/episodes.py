@@ -13,8 +13,9 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, Indices, Mask, quotient
 from ..verdicts import Ending, Episode
-from .band import CONDITIONAL, MIDNIGHT, Scan, Spans
+from .band import CONDITIONAL, MIDNIGHT
 from .breaches import Breach, breach_at, opened_by, silent
+from .scan import Scan, Spans
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class _Course:
         self.scan, self._departure, self._one_sided = scan, departure, one_sided
         band, readings = scan.band, scan.readings
         self._grid = grid = scan.grid
+        self._starts = scan.windows.starts
         self._steps = int(np.searchsorted(grid.ends, edge, side="right"))
         expectation, weight = band.expectation, readings.weight[0]
         reference = expectation.rate[0] + expectation.size[0] * scan.fit.mean()[0, grid.cell_of_bin]
@@ -201,14 +203,14 @@ class _Course:
 
     def _breaches(self, since: int) -> Mask:
         """(steps,) those with a breach in a window that holds nothing from before an edge."""
-        windows = (self._outside & (self._grid.starts >= since)).any(axis=(0, 1))
+        windows = (self._outside & (self._starts >= since)).any(axis=(0, 1))
         return windows | (self._silent & (self._grid.ends > since))
 
     def _relapse(self, since: int, until: int) -> Breach | None:
         steps = np.flatnonzero(self._breaches(since)[: until + 1])
         if not len(steps):
             return None
-        return breach_at(self.scan, int(steps[-1]), self._grid.starts[:, steps[-1]] >= since)
+        return breach_at(self.scan, int(steps[-1]), self._starts[:, steps[-1]] >= since)
 
     def _news(self) -> Breach | None:
         """The first breach that deserves a page of its own: far worse, or grave the other way."""
@@ -218,16 +220,16 @@ class _Course:
         settled = episode.fired + self._hour * (not episode.continued)
         # The level to beat is the worst of any hour so far.
         hourly = np.maximum.accumulate(effect[CONDITIONAL, grid.hour] * (grid.ends > episode.fired))
-        before = np.append(0, hourly)[np.searchsorted(grid.ends, grid.starts, side="right")]
+        before = np.append(0, hourly)[np.searchsorted(grid.ends, self._starts, side="right")]
         level = np.maximum(before, departure.peak)
         beyond = (effect - level) * scan.size[0] > scan.limits[0, int(side > 0)] * scan.deviation[
             0
         ] * np.sqrt(1 + level * (side > 0))
-        worse = beyond & (effect > 2 * level) & (grid.starts >= settled)
+        worse = beyond & (effect > 2 * level) & (self._starts >= settled)
         grave = (
             (effect < 0)
             & (self._one_sided | (side > 0) & (effect < -0.5))
-            & (grid.starts >= episode.fired)
+            & (self._starts >= episode.fired)
         )
         windows = self._outside & (worse | grave)
         silence = self._silent & (episode.kind != "silence")
@@ -243,7 +245,7 @@ class _Course:
         scan, grid, side = self.scan, self._grid, departure.breach.side
         if departure.breach.test == "silence" and not scan.events[0, departure.breach.end :].any():
             return False
-        recent = self._outside & (grid.starts >= departure.episode.fired)
+        recent = self._outside & (self._starts >= departure.episode.fired)
         last = int(
             grid.ends[recent.any(axis=(0, 1)) | self._silent].max(initial=departure.episode.fired)
         )

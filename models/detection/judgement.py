@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..verdicts import Episode
-from .band import Scan, inside
 from .episodes import Departure, EpisodeFinder, spans
 from .routines import Routine, Routines, routine_of
+from .scan import Scan, inside
 
 
 @dataclass(frozen=True, eq=False)

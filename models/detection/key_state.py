@@ -7,12 +7,12 @@ from .. import parameters as p
 from ..curves import CurveSpec, Day, Mask
 from ..measures import statistic_of
 from ..verdicts import Episode
-from .band import Scan, inside
 from .closing import daily_levels, drift_episode, shape_episode
 from .drift import DriftDetector
 from .episodes import Departure, spans
 from .judgement import Judgement
 from .routines import Routines
+from .scan import Scan, inside
 from .settings import BandSettings
 
 

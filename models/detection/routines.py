@@ -14,7 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from .. import parameters as p
 from ..curves import Array, Day, quotient
 from ..forecasting.change import Change
-from .band import Band, Scan
+from .band import Band
+from .scan import Scan
 
 
 @dataclass(frozen=True, eq=False)

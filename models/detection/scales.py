@@ -1,70 +1,64 @@
 """How large errors really are, by scan, width, time of day and weekday."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, quotient
 from ..grid import grid_of
-from .band import Scan
+from .scan import Scan
+
+
+class Factors:
+    """Running means of ratios, each of which starts at 1 with the weight of some days."""
+
+    def __init__(self, shape: tuple[int, ...], prior_days: float, memory_days: float) -> None:
+        self.values: Array = np.ones(shape, np.float32)
+        self._days: Array = np.zeros(shape, np.float32)
+        self._prior_days, self._memory_days = prior_days, memory_days
+
+    def learn_one(self, ratio: Array, weight: Array, at: Any = ...) -> None:
+        """`ratio` is what was found, over what these factors led one to expect."""
+        self._days[at] = days = np.minimum(self._days[at] + weight, self._memory_days)
+        step = weight * (ratio - 1) / (days + self._prior_days)
+        self.values[at] = (self.values[at] * np.maximum(1 + step, 0.3)).clip(1e-3, 1e6)
 
 
 class Scales:
-    """Factors on the model's variance, which keep the mean of z² at 1 everywhere.
+    """Factors on the model's variance, which keep the mean of the clipped z² at 1 everywhere.
 
     They hold what the model has no term for: a rush hour that wanders, a batch job that starts
-    some minutes early or late, a weekend that depends on the weather. Each is a running mean of
-    clipped z². The factors by time and by weekday start with a prior, as they have few days each.
+    some minutes early or late, a weekend that depends on the weather.
     """
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
-        self._spec, grid = spec, grid_of(spec)
-        shapes = [(keys, 2, len(grid.widths), n) for n in (1, grid.cells, spec.season)]
-        self._factors: list[Array] = [np.ones(shape) for shape in shapes]
-        self._days: list[Array] = [np.zeros(shape) for shape in shapes]
+        self._season, grid = spec.season, grid_of(spec)
+        lead = keys, 2, len(grid.widths)
+        self._overall = Factors((*lead, 1), 1, p.ERROR_MEMORY)
+        self._by_time = Factors((*lead, grid.cells), p.SCALE_PRIOR, p.SCALE_MEMORY)
+        self._by_weekday = Factors((*lead, spec.season), p.SCALE_PRIOR / 2, p.SCALE_MEMORY / 7)
 
     def on(self, day: Day) -> Array:
         """(keys, scans, widths, cells)"""
-        overall, by_time, by_weekday = self._factors
-        return overall * by_time * by_weekday[..., day.index % self._spec.season, None]
+        weekday = self._by_weekday.values[..., day.index % self._season, None]
+        return self._overall.values * self._by_time.values * weekday
 
-    def learn_one(self, scan: Scan, weight: Array) -> None:
-        """`weight` is (keys,)."""
-        grid, weekday = scan.grid, scan.band.day.index % self._spec.season
+    def learn_one(self, scan: Scan) -> None:
+        firsts, fresh = scan.windows.firsts, scan.fresh[:, None, None]
+        steps = np.diff(firsts, append=len(scan.windows.ends))
         # Where the floor sets the deviation, z says nothing of the factors.
-        free = (
-            scan.variance
-            / scan.deviation**2
-            * scan.fresh[:, None, None]
-            * weight[:, None, None, None]
+        by_step = (
+            np.minimum(np.square(scan.judged), p.CLIP**2),
+            scan.variance / np.square(scan.deviation) * fresh,
         )
-        firsts = np.searchsorted(grid.last_cell, np.arange(grid.cells))
-        steps = np.diff(firsts, append=len(grid.ends))
-        squares = np.minimum(scan.z**2, p.CLIP**2) * (
-            scan.fresh[:, None, None] * weight[:, None, None, None]
-        )
-        squares, free = (np.add.reduceat(x, firsts, axis=-1) / steps for x in (squares, free))
+        squares, free = (np.add.reduceat(x, firsts, axis=-1) / steps for x in by_step)
         day_squares, day_free = (x.mean(axis=-1, keepdims=True) for x in (squares, free))
-        level = (day_squares + 1e-3) / (day_free + 1e-3)
-        share = np.minimum(4 * day_free, 1)
-        self._move(0, (...,), level, share, 1, p.ERROR_MEMORY)
-        self._move(
-            1,
-            (...,),
-            quotient(squares, free * np.maximum(level, 1), 1.0),
-            free,
-            p.SCALE_PRIOR,
-            p.SCALE_MEMORY,
+        level, share = (day_squares + 1e-3) / (day_free + 1e-3), np.minimum(4 * day_free, 1)
+        self._overall.learn_one(level, share)
+        self._by_weekday.learn_one(
+            level, share, np.s_[..., scan.band.day.index % self._season, None]
         )
-        self._move(
-            2, np.s_[..., weekday, None], level, share, p.SCALE_PRIOR / 2, p.SCALE_MEMORY / 7
-        )
-
-    def _move(
-        self, which: int, at: tuple, ratio: Array, weight: Array, prior: float, memory: float
-    ) -> None:
-        days = self._days[which]
-        days[at] = np.minimum(days[at] + weight, memory)
-        step = weight * (ratio - 1) / (days[at] + prior)
-        self._factors[which][at] = (self._factors[which][at] * (1 + step).clip(0.3, 10)).clip(
-            1e-3, 1e6
+        self._by_time.learn_one(
+            quotient(squares, free * np.maximum(level, 1), 1.0).clip(max=10 * p.CLIP**2), free
         )

@@ -9,30 +9,22 @@ from ..pooling import cumulative
 
 
 def silences(
-    grid: Grid, events: Array, due: Array, carried: Array, opening: Array | None
+    grid: Grid, ends: Indices, events: Array, due: Array, carried: Array, opening: Array | None
 ) -> tuple[Array, Indices]:
-    """At each step: the events that were due since the last one came, and the bin after that one.
+    """At some bin edges: the events that were due since the last one came, and the bin after it.
 
     For a Poisson process the first is −log of the chance of so long a wait. It is scaled by the
     pace of the hour before, at most 1, since on a slow day a wait means less. `carried` (keys,)
     is the evidence at midnight. On a holiday the pace is half of the day's so far, and
     `opening` (keys,) is that to assume before any event.
     """
-    arrived, expected = cumulative(events), cumulative(due)
-    after = np.maximum.accumulate(np.arange(1, grid.bins + 1) * (events > 0), axis=1)[
-        :, grid.ends - 1
-    ]
-    before = np.maximum(after - grid.widths[min(grid.hour, len(grid.widths) - 1)], 0) * (
-        opening is None
-    )
-
-    def between(running: Array, start: Indices, stop: Indices) -> Array:
-        return np.take_along_axis(running, stop, 1) - np.take_along_axis(running, start, 1)
-
-    prior = p.PRIOR_EVENTS * (1.0 if opening is None else opening[:, None])
-    pace = (between(arrived, before, after) + prior) / (
-        between(expected, before, after) + p.PRIOR_EVENTS
-    )
-    pace = np.minimum(pace, 1) / (1 if opening is None else 2)
-    missed = expected[:, grid.ends] - np.take_along_axis(expected, after, 1)
+    (arrived, expected), keys = cumulative(np.array([events, due])), np.arange(len(due))[:, None]
+    after = np.maximum.accumulate(np.arange(1, grid.bins + 1) * (events > 0), axis=1)[:, ends - 1]
+    if opening is None:
+        before, prior, caution = np.maximum(after - grid.widths[grid.hour], 0), 1.0, 1
+    else:
+        before, prior, caution = 0 * after, opening[:, None], 2
+    seen, usual = (running[keys, after] - running[keys, before] for running in (arrived, expected))
+    pace = np.minimum((seen + prior * p.PRIOR_EVENTS) / (usual + p.PRIOR_EVENTS), 1) / caution
+    missed = expected[:, ends] - expected[keys, after]
     return pace * missed + carried[:, None] * (after == 0), after

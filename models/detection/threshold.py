@@ -16,7 +16,8 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Mask, quotient
 from ..grid import grid_of
-from .band import MIDNIGHT, Scan
+from .band import MIDNIGHT, stakes
+from .scan import Scan
 
 _MEAN_EXCESS = 0.4914
 """Of a Gumbel variable over its mean, in units of its scale."""
@@ -73,8 +74,8 @@ class Thresholds:
 
     def learn_one(self, scan: Scan, weight: Array) -> None:
         """`weight` is (keys,)."""
-        z = scan.z * scan.fresh[:, None, None] * scan.stakes[:, None]
-        sides = np.stack([-z.min(axis=-1), z.max(axis=-1)], axis=1).reshape(len(z), -1)
+        weighted = scan.peaks * stakes(scan.band.expectation)[:, None, None]
+        sides = weighted.max(axis=-1).reshape(len(weighted), -1)
         # Most days of a busy key have no empty bin, which says nothing of the next one's chance.
         silence = scan.silence.max(axis=1).clip(p.LEAST_LIMIT)
         peaks = np.column_stack([sides, silence, scan.roughness.clip(0)])

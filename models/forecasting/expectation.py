@@ -51,15 +51,23 @@ class Expectation(Stacked):
 
     def kernel(self) -> Array:
         """(keys, cells, cells) the covariance of f."""
-        stationary = np.tensordot(self.variances[:, :COMPONENTS], correlations(self.spec), 1)
+        kernels = correlations(self.spec)
+        stationary = self.variances[:, None, :COMPONENTS] @ kernels.reshape(len(kernels), -1)
         scaled = self.components * self.variances[:, COMPONENTS, None, None]
-        return stationary + scaled.mT @ self.components + (0 if self.dated is None else self.dated)
+        return (
+            stationary.reshape(-1, *kernels.shape[1:])
+            + scaled.mT @ self.components
+            + (0 if self.dated is None else self.dated)
+        )
 
     def noises(self, weight: Array, events: Array) -> Array:
         """(keys, 2, bins) the variance that each kind of noise gives a bin's total."""
         proportional = weight * self.size**2 * self.spec.grain
         sampling = self.statistic.noise(self.rate, weight, events)
-        return np.stack([proportional, sampling], axis=1) * self.variances[:, PROPORTIONAL:, None]
+        return (
+            np.array([proportional, sampling]).swapaxes(0, 1)
+            * self.variances[:, PROPORTIONAL:, None]
+        )
 
     def floor(self, size: Array) -> Array:
         """(keys, ...) the least variance of a total: half an event, or a sliver of its size."""

@@ -1,18 +1,42 @@
 """The 90% pointwise interval, at any width from a bin to the day."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.special import ndtri
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Indices, Mask, quotient
-from ..functional.process import variance_of_means
+from ..functional.process import averaging, variance_of
 from ..grid import grid_of
 from ..measures import Readings
 from ..pooling import pool
 from .expectation import Expectation
 
-_NORMAL = 1.645
+_TAIL = (1 - p.COVERAGE) / 2
+NORMAL_MULTIPLIER = -float(ndtri(_TAIL))
 _SENSITIVITY = 0.17
 """How much of a normal tail is lost for each unit by which the log of its 95% point grows."""
+
+
+class Totals:
+    """The distribution of the totals of equal spans, under an expectation and some weights."""
+
+    def __init__(self, expectation: Expectation, weight: Array, events: Array) -> None:
+        self.expectation, self._kernel = expectation, expectation.kernel()
+        noise = expectation.noises(weight, events).sum(axis=1)
+        self._by_bin = np.array(
+            [weight * expectation.rate, weight * expectation.size, noise, weight]
+        )
+
+    def moments(self, parts: int) -> tuple[Array, Array, Array, Array]:
+        """(keys, parts) their means, standard deviations, weights and sizes."""
+        spec = self.expectation.spec
+        expected, size, noise, weight = pool(self._by_bin, parts)
+        spans, span_of = _spans(spec, parts)
+        means = averaging(spans, grid_of(spec).in_cells(self._by_bin[1]))
+        variance = size**2 * variance_of(means, self._kernel)[:, span_of] + noise
+        return expected, np.sqrt(np.maximum(variance, self.expectation.floor(size))), weight, size
 
 
 class Intervals:
@@ -23,73 +47,49 @@ class Intervals:
     """
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
-        self._parts = sorted({1, min(24, spec.bins), spec.bins})
-        self._multipliers: Array = np.full((keys, 2, len(self._parts)), _NORMAL)
+        self._parts = tuple(sorted({1, min(24, spec.bins), spec.bins}))
+        self._multipliers: Array = np.full((keys, 2, len(self._parts)), NORMAL_MULTIPLIER)
         self._days: Indices = np.zeros(keys, np.intp)
-
-    def multipliers(self, parts: int) -> Array:
-        """(sides, keys, 1)"""
-        shares = [
-            np.interp(np.log(parts), np.log(self._parts), row) for row in np.eye(len(self._parts))
-        ]
-        return (self._multipliers @ shares).T[..., None]
 
     def totals(self, expectation: Expectation, weight: Array, events: Array, parts: int) -> Array:
         """(3, keys, parts) the expected totals of equal spans, and their lower and upper bounds."""
-        expected, deviation, pooled = _moments(expectation, weight, events, parts)
-        below, above = self.multipliers(parts)
-        bounds = (
-            expectation.statistic.bound(z, expected, deviation, pooled) for z in (-below, above)
-        )
-        return np.array([expected, *bounds])
+        expected, deviation, pooled, _ = Totals(expectation, weight, events).moments(parts)
+        z = (self._multipliers @ _between(self._parts, parts) * [-1, 1]).T[..., None]
+        return np.array([expected, *expectation.statistic.bound(z, expected, deviation, pooled)])
 
     def learn_one(self, expectation: Expectation, readings: Readings, trusted: Mask) -> None:
         """Anomalies are misses too, so they use up part of the 10%. Their size widens nothing."""
-        weight, tail = readings.weight * trusted, (1 - p.COVERAGE) / 2
+        weight, statistic = readings.weight * trusted, expectation.statistic
         withheld = 1 - quotient(weight.sum(axis=1), readings.weight.sum(axis=1), 1.0)
+        totals = Totals(expectation, weight, readings.events)
         self._days = self._days + weight.any(axis=1)
+        gain = 1 / (np.minimum(self._days + 10, p.ERROR_MEMORY) * _SENSITIVITY)
         for at, parts in enumerate(self._parts):
-            expected, lower, upper = self.totals(expectation, weight, readings.events, parts)
-            total, size = pool(np.array([weight * readings.rate, weight * expectation.size]), parts)
+            expected, deviation, pooled, size = totals.moments(parts)
+            ends = np.array([pool(weight * readings.rate, parts), 0 * expected])
+            z, empty = statistic.standardise(ends, expected, deviation, pooled)
+            below, above = self._multipliers[:, :, at, None].swapaxes(0, 1)
+            # Where an empty span is inside, the upper bound has both tails.
+            spare = _TAIL * ((empty >= -below) & (expected > 0))
+            misses = np.array([(z < -below) + spare, (z > above) - spare]) - _TAIL
             # Hours when a shop is shut are inside any interval.
-            active = (size > 0) & (
-                (np.abs(expected) > size / 2) | (not expectation.statistic.proportional)
-            )
-            below, above = (
-                quotient((x * active).sum(axis=1), active.sum(axis=1))
-                for x in (total < lower, total > upper)
-            )
-            # Where the lower bound is zero it excludes nothing, and the upper has both tails.
-            spare = tail * quotient(
-                (active & (lower <= 0) & (expected > 0)).sum(axis=1), active.sum(axis=1)
-            )
-            misses = (
-                np.stack([below - tail + spare, above - tail - spare], axis=1)
-                + np.minimum(withheld[:, None] / 2, 2 * tail)
-            ) * active.any(axis=1, keepdims=True)
-            gain = 1 / (
-                (self._days + 10).clip(max=p.ERROR_MEMORY) * _SENSITIVITY * (3 if parts == 1 else 1)
-            )
-            self._multipliers[..., at] *= np.exp(gain[:, None] * misses)
-        self._multipliers = self._multipliers.clip(_NORMAL / 2, 3 * _NORMAL)
+            active = (size > 0) & ((2 * np.abs(expected) > size) | (not statistic.proportional))
+            misses = np.vecdot(misses + np.minimum(withheld / 2, 2 * _TAIL)[:, None], active)
+            # A whole day is one trial, and so gets a smaller step.
+            step = gain * misses / np.maximum(active.sum(axis=1), 3)
+            self._multipliers[..., at] *= np.exp(step.T)
+        self._multipliers = self._multipliers.clip(NORMAL_MULTIPLIER / 2, 3 * NORMAL_MULTIPLIER)
 
 
-def _moments(
-    expectation: Expectation, weight: Array, events: Array, parts: int
-) -> tuple[Array, Array, Array]:
-    """(keys, parts) the expected totals, their standard deviations, and their weights."""
-    grid = grid_of(expectation.spec)
-    noise = expectation.noises(weight, events).sum(axis=1)
-    expected, size, noise, pooled = pool(
-        np.array([weight * expectation.rate, weight * expectation.size, noise, weight]), parts
-    )
-    edges = np.arange(parts + 1) * grid.bins / parts
-    starts = grid.cell_of_bin[edges[:-1].astype(np.intp)]
-    stops = (
-        grid.cell_of_bin[np.maximum(edges[1:].astype(np.intp) - 1, edges[:-1].astype(np.intp))] + 1
-    )
-    process = variance_of_means(
-        expectation.kernel(), grid.in_cells(weight * expectation.size), starts, stops
-    )
-    variance = np.maximum(size**2 * process + noise, expectation.floor(size))
-    return expected, np.sqrt(variance), pooled
+@lru_cache(maxsize=64)
+def _between(known: tuple[int, ...], parts: int) -> Array:
+    return np.array([np.interp(np.log(parts), np.log(known), row) for row in np.eye(len(known))])
+
+
+@lru_cache(maxsize=64)
+def _spans(spec: CurveSpec, parts: int) -> tuple[Array, Indices]:
+    """The distinct runs of cells that the parts lie on, and each part's."""
+    grid, edges = grid_of(spec), np.arange(parts + 1) * spec.bins // parts
+    cells = grid.cell_of_bin[np.array([edges[:-1], np.maximum(edges[1:] - 1, edges[:-1])])]
+    (firsts, lasts), span_of = np.unique(cells, axis=1, return_inverse=True)
+    return grid.covering(firsts, lasts + 1), span_of.ravel()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from .. import parameters as p
 from ..curves import Array, Day
@@ -12,6 +11,7 @@ from ..grid import grid_of
 from ..measures import Readings
 from ..pooling import connect
 from .expectation import Expectation
+from .intervals import NORMAL_MULTIPLIER
 from .predictors import Predictors
 
 
@@ -58,7 +58,7 @@ def project(predictors: Predictors, day: Day, readings: Readings) -> Projection:
     variance = (
         max(process, 0) + expectation.noises(ahead, events).sum()
     ) * predictors.errors.afternoons[0]
-    past, z = float(np.vdot(seen, readings.rate)), ndtri(0.5 + p.COVERAGE / 2) * np.array([-1, 1])
+    past, z = float(np.vdot(seen, readings.rate)), NORMAL_MULTIPLIER * np.array([-1, 1])
     bounds = expectation.statistic.bound(
         z, np.array(total - past), np.sqrt(variance) + p.SMALLEST, ahead.sum()
     )

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ..curves import Array, Indices, quotient
-from ..pooling import cumulative
 
 
 class Conditioning:
@@ -47,29 +46,23 @@ class Conditioning:
         innovations = self.innovations if innovations is None else innovations
         return (innovations[:, None] @ self.whitening @ self._loaded)[:, 0]
 
-    def ahead(self, weights: Array, spans: Indices) -> tuple[Array, Array]:
-        """Of the mean of f over each span from each cell on, given only the cells before it.
+    def ahead(self, means: Array, starts: Indices) -> tuple[Array, Array]:
+        """Of some `means` of f (keys, spans, cells), each given only the cells before its start.
 
-        Returns its expectation, and the variance that this explains; each (keys, spans, cells).
+        Returns their expectations, and the variances that this explains; both (keys, spans).
         """
-        cells = weights.shape[1]
-        lengths, back = np.unique(spans, return_inverse=True)
-        stops = np.minimum(np.arange(cells) + lengths[:, None], cells)
-        running, totals = cumulative(self.gains * weights[:, None]), cumulative(weights)
-        earlier = np.arange(cells)[:, None, None] < np.arange(cells)
-        sums = (running.take(stops, axis=2) - running[:, :, None, :-1]) * earlier
-        size = totals.take(stops, axis=1) - totals[:, None, :-1]
-        mean = quotient(np.einsum("ki,kisc->ksc", self.innovations, sums), size)
-        explained = quotient(np.einsum("kisc,kisc->ksc", sums, sums), size**2)
-        return mean[:, back], explained[:, back]
+        gains = (means @ self.gains.mT) * (np.arange(means.shape[2]) < starts[:, None])
+        return np.vecdot(gains, self.innovations[:, None]), np.vecdot(gains, gains)
 
 
-def variance_of_means(kernel: Array, weights: Array, starts: Indices, stops: Indices) -> Array:
-    """(keys, ...) the variance of the weighted mean of f over the cells `starts` … `stops` − 1."""
-    area = cumulative(cumulative(kernel * weights[:, :, None] * weights[:, None]).mT)
-    block = area[:, stops, stops] - 2 * area[:, starts, stops] + area[:, starts, starts]
-    totals = cumulative(weights)
-    return quotient(block.clip(0), (totals[:, stops] - totals[:, starts]) ** 2)
+def averaging(spans: Array, weights: Array) -> Array:
+    """(keys, spans, cells) takes the mean over each of `spans`, with `weights` (keys, cells)."""
+    return spans * quotient(1.0, weights @ spans.T)[..., None] * weights[:, None]
+
+
+def variance_of(means: Array, kernel: Array) -> Array:
+    """(keys, spans) of some `means` of f."""
+    return np.vecdot(means @ kernel, means)
 
 
 def _invert_lower(roots: Array) -> Array:

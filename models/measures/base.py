@@ -95,6 +95,13 @@ class Statistic(Shared):
         h(x) = (x + offset)^power, mirrored for negative values (Box and Cox 1964). Far from zero
         this is the plain z-score. Near zero it allows for the skew of a few events.
         """
+        if min(total.min(), expected.min()) >= 0:
+            # The same, with one power where there were two.
+            shift = self.offset * deviation
+            centre = expected + shift
+            return (
+                (((total + shift) / centre) ** self.power - 1) * centre / (self.power * deviation)
+            )
         centre, slope = self._tangent(expected / deviation)
         return (self._transform(total / deviation) - centre) / slope
 
