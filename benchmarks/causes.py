@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 
-from approvals import RATIO, simulator, warm_rig
+from approvals import RATIO, iso, simulator, warm_rig
 from faults_by_slice import FAULTS, is_explained
 from rig import Rig, at
 
@@ -27,10 +27,6 @@ from daycurve.stream.time.units import DAY, HOUR, MINUTE, SECOND
 
 WARM_UP_DAYS = 56
 FIRST = at("2025-01-06")
-
-
-def iso(instant: int) -> str:
-    return str(np.datetime64(instant, "us"))
 
 
 def simulated(runs: int) -> None:
@@ -83,18 +79,21 @@ def _page(folder: str, seed: int, midnight: int, onset: int) -> tuple[float, boo
 def healthy(runs: int) -> None:
     """The share of healthy days with an alert, after eight weeks; 1% is asked for."""
     for a_day, keys in ((200, 1), (2000, 1), (20_000, 1), (200_000, 0.5), (1_000_000, 0.25)):
-        alerting, seeds, days = 0, range(max(int(keys * runs / 10), 1)), 150
+        alerting, by_slice, seeds, days = 0, 0, range(max(int(keys * runs / 10), 1)), 150
         for seed in seeds:
             with tempfile.TemporaryDirectory() as folder:
-                source, rig = simulator(a_day, seed), Rig(folder, **RATIO | {"by": ()})
+                source, rig = simulator(a_day, seed), Rig(folder, **RATIO)
                 for day in range(WARM_UP_DAYS + days + 1):
                     events = source.events(FIRST + day * DAY, FIRST + (day + 1) * DAY)
                     rig.send(as_read(events, rig.settings.fields()))
                 first = np.datetime64(FIRST + WARM_UP_DAYS * DAY, "us").astype("M8[D]").item()
-                alerting += len({each.day for each in rig.incidents if each.day >= first})
+                found = [each for each in rig.incidents if each.day >= first]
+                alerting += len({each.day for each in found})
+                by_slice += sum(each.opened_by == "slice" for each in found)
                 rig.database.close()
         total = days * len(seeds)
-        print(f"{a_day:>9,} a day: {alerting} of {total} days, {alerting / total:.1%}", flush=True)
+        share = f"{alerting} of {total} days, {alerting / total:.1%}"
+        print(f"{a_day:>9,} a day: {share}; {by_slice} opened by a slice", flush=True)
 
 
 def sizes(_: int) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 from .curves import Array
 
 Kind = Literal["drop", "surge", "silence", "shape", "level_shift"]
-Test = Literal["midnight", "conditional", "silence", "shape", "drift"]
+Test = Literal["midnight", "conditional", "silence", "shape", "drift", "slice"]
 Ending = Literal["recovered", "faded", "superseded", "adopted", "closed"]
 
 

@@ -12,7 +12,8 @@ from ..stream.incidents.causes import Explainer
 from ..stream.incidents.phrases import describe_cause
 from ..stream.ingest.tallies import SLOTS
 from ..stream.monitor import Monitor
-from ..stream.records import Assessment, ExplainedSpan, IssuedForecast, Series
+from ..stream.records import Assessment, IssuedForecast, Series
+from ..stream.slices import ExplainedSpan
 from ..stream.store import Transaction
 from ..stream.time.localtime import from_datetime, to_instant
 from ..stream.time.schedule import Schedule

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from ..models.attribution.explanation import Explanation
 from ..models.curves import Array
 from .alerts import Notice
 from .settings import MonitorSettings
+from .slices import Breach, ExplainedSpan
 from .time.declared import DeclaredEvent
 from .time.resolution import StampSample
 
@@ -292,15 +292,6 @@ class Evidence(Record, frozen=True):
     upper: Array
 
 
-class ExplainedSpan(Struct, frozen=True):
-    period: int
-    slots: tuple[int, int]
-    """From the first up to the second."""
-    references: tuple[int, ...]
-    """The periods that told what is usual; none where there was nothing to compare."""
-    explanation: Explanation
-
-
 class Assessment(Record, frozen=True):
     """What an incident's impact and cause were worked out from."""
 
@@ -310,6 +301,23 @@ class Assessment(Record, frozen=True):
     span: ExplainedSpan | None = None
     judged: tuple[int, int] | None = None
     """The bins that `span` was asked for."""
+
+
+class SliceWatch(Record, frozen=True):
+    """How far the slices of one key's ratio are screened, and against what."""
+
+    monitor: str
+    key: str
+    period: int = 0
+    slot: int = 0
+    floor: int = 0
+    """No breach begins before this slot."""
+    peak: float = 0.0
+    """The period's highest score so far."""
+    peaks: tuple[float, ...] = ()
+    usual: dict[str, dict[str, tuple[float, float]]] = {}
+    """Fading totals of trials and successes, by dimension and value."""
+    breach: Breach | None = None
 
 
 class OutboxEntry(Record, frozen=True):

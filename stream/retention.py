@@ -22,6 +22,7 @@ from .records import (
     RevisedForecast,
     SeenEvent,
     Series,
+    SliceWatch,
     Tally,
     Window,
 )
@@ -91,7 +92,7 @@ def _drop_derived(store: Transaction, monitor: Monitor, current: int) -> None:
     store.delete(RevisedForecast, monitor=name, period=Between(stop=current))
     store.delete(DelayCounts, monitor=name, period=Between(stop=current - RECENT))
     gone = store.distinct(Series, "key", monitor=name, due=None)
-    for kind in (Checkpoint, DelayProfile, Amendment):
+    for kind in (Checkpoint, DelayProfile, Amendment, SliceWatch):
         store.delete(kind, monitor=name, key=gone)
     for period in store.distinct(Series, "period", monitor=name, due=Between()):
         keys = store.distinct(Series, "key", monitor=name, period=period)

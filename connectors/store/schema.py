@@ -75,6 +75,7 @@ TABLES: dict[type, sql.Table] = dict(
         ),
         _table(records.Evidence, "evidence", 1),
         _table(records.Assessment, "assessments", 1),
+        _table(records.SliceWatch, "slice_watches", 2),
         _table(records.OutboxEntry, "outbox", 3, ("sink", "at")),
         _table(records.DeliveryState, "routes", 1),
         _table(records.DeadLetter, "letters", 4, ("unsent", "at")),

@@ -142,4 +142,7 @@ def _accept_levels(
             [(shown, cells)] = monitor.cells(
                 store, override.key, [period if override.edge else period - 1]
             )
-            baseline.accept_level(monitor.curve(shown, cells, override.edge or None))
+            curve = monitor.curve(shown, cells, edge := override.edge or monitor.spec.bins)
+            # To a mean or a ratio, watched bins that are still to come would be a silence.
+            curve.events[edge:] = float("nan")
+            baseline.accept_level(curve)

@@ -1,5 +1,6 @@
 """Judge one key: look at its open period, and close those that are over."""
 
+import dataclasses
 from collections.abc import Iterable
 from functools import partial
 
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 from ...models.baseline import Baseline
 from ...models.curves import Array, Curve, CurveSpec
 from ...models.pooling import pool, pool_observed
-from ...models.verdicts import Verdict
+from ...models.verdicts import Envelope, Episode, Verdict
 from ..alerts import Incident
 from ..incidents.assessment import Assessor
 from ..incidents.delayed import Judged, is_filled_in
@@ -29,6 +30,7 @@ from ..store import Between, Transaction, Where
 from ..time.localtime import from_datetime
 from .arrivals import arrived_curve, is_blind
 from .checkpoints import is_checkpoint_due, learn, take_checkpoint
+from .slice_scan import SliceScan
 
 PARTS = 24
 """A period's errors are measured on this many equal parts: hours, for a day."""
@@ -57,6 +59,8 @@ class KeyEvaluator:
         self._where: Where = {"monitor": monitor.name, "key": series.key}
         self._tracker: IncidentTracker | None = None
         self._assessor = Assessor(store, monitor, series.key)
+        screened = monitor.settings.measure == "ratio" and monitor.settings.by
+        self._slices = SliceScan(store, monitor, series.key) if screened else None
         self._records: list[Record] = []
 
     @property
@@ -87,7 +91,9 @@ class KeyEvaluator:
         """Judge the open period's bins before `edge`."""
         period = self.series.period
         curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells, edge)
-        verdict = self.baseline.score_one(curve, edge) if edge else None
+        verdict = (
+            self._with_slices(self.baseline.score_one(curve, edge), curve, edge) if edge else None
+        )
         self._follow(verdict, curve, edge)
         self._records.append(self._status(curve, edge, verdict))
         self.series = replace(self.series, looked=edge)
@@ -148,6 +154,7 @@ class KeyEvaluator:
 
     def finish(self) -> tuple[list[Record], list[tuple[Incident, int]]]:
         """The records to save; and the incidents that changed, with how far they are judged."""
+        self._records += self._slices.changed if self._slices else []
         if self._tracker is None or self._tracker.latest is None:
             return [*self._records, self.series], []
         tracker = self._tracker
@@ -159,8 +166,10 @@ class KeyEvaluator:
 
     def _close_one(self, period: int, cells: Array | None, overrides: list[Override]) -> None:
         curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells)
-        verdict = self.baseline.score_one(curve)
+        verdict = self._with_slices(self.baseline.score_one(curve), curve, len(curve.values))
         self._follow(verdict, curve, self._monitor.spec.bins)
+        if self._slices is not None:
+            self._slices.learn(period, healthy=not (verdict and verdict.episodes))
         forecast = self.baseline.forecast(curve.day)
         self._records.append(result := self._result(curve, verdict, forecast and forecast.expected))
         learn(self.baseline, curve, overrides)
@@ -187,10 +196,28 @@ class KeyEvaluator:
         later = self._store.distinct(Window, "period", **self._where, period=Between(series.period))
         self.series = replace(series, period=later[0]) if later else replace(series, due=None)
 
+    def _with_slices(self, verdict: Verdict | None, curve: Curve, edge: int) -> Verdict | None:
+        """With the episodes of a ratio's single slices among those of the whole."""
+        if (slices := self._slices) is None:
+            return verdict
+        if slices.is_breached and not self.tracker.firing:
+            slices.release(adopt=getattr(self.tracker.latest, "ended_by", "") == "accepted")
+        if verdict is None or (expected := self._expected_where_observed(curve)) is None:
+            slices.episodes(curve, np.full(len(curve.values), np.nan), edge, (), ())
+            return verdict
+        recent = list(self._tracker.changed.values()) if self._tracker else []
+        episodes = slices.episodes(curve, expected, edge, verdict.episodes, recent)
+        score = max([verdict.score, *(each.score for each in episodes if each.test == "slice")])
+        return dataclasses.replace(verdict, score=score, episodes=tuple(episodes))
+
+    def _evidence(self, curve: Curve, episode: Episode) -> Envelope:
+        issued = episode.test == "slice" and self.baseline.envelope(curve.day, episode.width)
+        return issued or self.baseline.evidence(curve, episode)
+
     def _follow(self, verdict: Verdict | None, curve: Curve, edge: int) -> None:
         self._judged[curve.day.index] = curve, verdict
         if verdict is not None and (verdict.episodes or self.series.firing or self._tracker):
-            envelope = partial(self.baseline.evidence, curve)
+            envelope = partial(self._evidence, curve)
             going = [episode for episode in verdict.episodes if episode.ended is None]
             if going and (cut := self.tracker.interrupted) and self._goes_on(cut, curve, edge):
                 self.tracker.reopen(going[-1], curve.day.index, edge, envelope(going[-1]))

@@ -9,7 +9,8 @@ from ...models.attribution.explanation import Explanation
 from ...models.curves import Array, Curve
 from ..alerts import SEVERITIES, Incident
 from ..monitor import Monitor
-from ..records import Assessment, ExplainedSpan
+from ..records import Assessment
+from ..slices import ExplainedSpan
 from ..store import Transaction
 from ..time.localtime import from_datetime
 from .causes import Explainer
@@ -51,7 +52,9 @@ class Assessor:
             peak = int(np.argmax(incident.direction * running))
             impact = np.nansum(excess) if incident.kind == "shape" else running[peak]
             known = replace(known, impacts=known.impacts | {period: float(impact)})
-            stop = start + peak + 1
+            # The cause is sought where the departure kept up half its pace, and not in its wake.
+            pace = running[peak] / (peak + 1) * np.arange(1, len(running) + 1)
+            stop = start + int(np.argmax(incident.direction * (running - pace / 2))) + 1
             last = incident.end is not None or edge == len(excess)
             if silent:
                 known = replace(known, span=None)

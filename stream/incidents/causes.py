@@ -12,7 +12,8 @@ from ...models.curves import Array, Curve
 from ..alerts import Incident
 from ..ingest.tallies import SLOTS, SLOTS_A_PART, OpenTally
 from ..monitor import Monitor
-from ..records import ExplainedSpan, Override, Tally
+from ..records import Override, Tally
+from ..slices import ExplainedSpan
 from ..store import Between, Transaction, Where
 from ..time.localtime import from_datetime
 

@@ -16,7 +16,8 @@ Judged = Mapping[int, tuple[Curve, Verdict | None]]
 
 def may_be_delayed(incident: Incident) -> bool:
     short = incident.kind == "silence" or (incident.observed or 0) < (incident.expected or 0)
-    return short and incident.ended_by != "delayed"
+    # A slice's failures are not made good by late events, and have no band to be back in.
+    return short and incident.opened_by != "slice" and incident.ended_by != "delayed"
 
 
 def is_filled_in(monitor: Monitor, incident: Incident, judged: Judged) -> bool:

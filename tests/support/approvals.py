@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from rig import Rig, at
 
 from daycurve.connectors.playback import as_read
@@ -10,6 +11,10 @@ from daycurve.stream.time.units import DAY, MINUTE
 
 RATIO = {"measure": "ratio", "success": ("status=approved",), "by": ("issuer", "country")}
 ONSET = "2025-03-05 14:10"
+
+
+def iso(instant):
+    return str(np.datetime64(instant, "us"))
 
 
 def declines(issuer, start=ONSET, minutes=60, share=0.7):

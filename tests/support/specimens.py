@@ -10,6 +10,7 @@ from daycurve.models.attribution.explanation import Explanation, Slice
 from daycurve.stream import records
 from daycurve.stream.alerts import Incident, Notice
 from daycurve.stream.settings import MonitorSettings, Rule
+from daycurve.stream.slices import ExplainedSpan
 from daycurve.stream.time.declared import DeclaredEvent
 from daycurve.stream.time.watermarks import NEVER
 
@@ -64,11 +65,12 @@ RECORDS = [
     records.Assessment(
         "i",
         {-1: 0.5},
-        records.ExplainedSpan(
+        ExplainedSpan(
             1, (0, 288), (-6,), Explanation("cause", (Slice({"a": "é"}, "mix", 1, None, 2, 0, 3),))
         ),
         (0, 1024),
     ),
+    records.SliceWatch("m", _KEY, peaks=(3.5,), usual={"issuer": {"é": (2.0, 0.5)}}),
     records.Evidence("i", 1, 4, _CURVE, _CURVE),
     records.OutboxEntry(
         "log", "i", "firing", 1.5, Notice(state="firing", incident=INCIDENT, at=1.5)

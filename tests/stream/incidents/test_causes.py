@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from approvals import ONSET, RATIO, declines, simulator, warm_rig
+from approvals import ONSET, RATIO, declines, iso, simulator, warm_rig
 from rig import Rig, at, batch, poisson
 
 from daycurve.connectors.playback import as_read
-from daycurve.connectors.simulator import Disturbance
+from daycurve.connectors.simulator import ISSUERS, Disturbance
 from daycurve.service.explanations import explain_alert, explain_span
 from daycurve.stream.ingest.events import Labels
 from daycurve.stream.records import OutboxEntry, Tally
@@ -139,3 +139,32 @@ def test_folded_cards_are_not_blamed_and_one_that_floods_is(tmp_path):
     assert [[c.name for c in each.explanation.causes] for each in found] == [[]] * 4 + [
         ["card=49999"]
     ]
+
+
+@pytest.mark.parametrize("start", [ONSET, "2025-03-05 22:00"])
+def test_a_small_issuer_pages_by_itself_once_and_ends_when_it_recovers(live, start):
+    rig, events = live(declines("Atlas", start, minutes=180, share=0.35 if start == ONSET else 0.6))
+    rig.live(events, iso(at(start) - HOUR), step=86_400)
+    rig.live(events, iso(at(start) + 7 * HOUR), step=600)
+    [incident] = [each for each in rig.incidents if each.start.isoformat() > "2025-03-05T13"]
+    assert (incident.opened_by, incident.cause) == ("slice", "issuer=Atlas")
+    assert at(incident.start.isoformat()) - at(start) <= 40 * MINUTE
+    assert abs(at(incident.end.isoformat()) - at(start) - 3 * HOUR) <= 50 * MINUTE
+
+
+def test_a_slices_level_can_be_accepted_and_an_outage_is_news_of_its_own(live):
+    everyone = [declines(issuer, "2025-03-05 18:30") for issuer in ISSUERS]
+    lasting = declines("Atlas", ONSET, 60, 0.35), declines("Pioneer", "2025-03-05 16:30", 600, 0.3)
+    rig, events = live(*lasting, *everyone)
+    rig.live(events, "2025-03-05 14:45")
+    rig.tell("accept_level", "POS")
+    rig.live(events, "2025-03-05 19:00")
+    today = [(i.cause, i.ended_by) for i in rig.incidents if i.start.isoformat() > "2025-03-05T13"]
+    assert today == [("issuer=Atlas", "accepted"), ("issuer=Pioneer", "superseded"), (None, None)]
+
+
+def test_an_issuer_that_fails_at_the_same_hour_every_day_is_usual(tmp_path):
+    daily = [declines("Linden", iso(at(ONSET) - day * DAY), 30) for day in range(23)]
+    rig, events = warm_rig(tmp_path, simulator(declines=daily))
+    rig.live(events, "2025-03-05 16:00", step=1800)
+    assert [each for each in rig.incidents if each.opened_by == "slice"] == []

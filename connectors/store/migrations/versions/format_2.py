@@ -62,6 +62,13 @@ def _causes() -> None:
     )
     op.create_index("tallies_by_period", "tallies", ["monitor", "period"])
     _create(
+        "slice_watches",
+        key=_OF_KEY,
+        required=dict.fromkeys(("period", "slot", "floor"), BigInteger)
+        | {"peak": sql.Double, "peaks": Text, "usual": Text},
+        optional={"breach": Text},
+    )
+    _create(
         "assessments",
         key={"incident": Text},
         required={"impacts": Text},

@@ -13,6 +13,8 @@ import { keyLink, link } from "../route.js";
 import { Terms } from "../terms.js";
 
 const PEERS_SHOWN = 20;
+const BY_SLICE =
+  "One slice was far from its own usual rate. That shows sooner than in the whole curve, which need not leave its band.";
 const MEANINGS = {
   shape:
     "The total was normal, but it came at the wrong hours. That is judged at the close, on the whole curve, which need not leave the band at any one time.",
@@ -157,6 +159,6 @@ function evidence(alert, key, day, terms) {
       h("a", { href: keyLink(key, day.day) }, `Open this ${terms.period}`),
     ),
     dayChart(key, own, band, "intensity", terms),
-    h("p.footnote", MEANINGS[alert.kind] ?? why),
+    h("p.footnote", alert.opened_by === "slice" ? BY_SLICE : (MEANINGS[alert.kind] ?? why)),
   );
 }
