@@ -26,8 +26,8 @@ _LEAST_SHARE = 0.1
 def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) -> Array | None:
     """(parts, classes) the outstanding shares of the recent periods; None for a punctual key.
 
-    It is their median, so that one stoppage is no habit, plus twice their median deviation, so
-    that a day with a few more delays than usual is not a drop.
+    It is their median, so that one stoppage is no habit. So that a day with a few more delays is
+    not a drop, twice their median deviation is added, or twice the binomial error if that is more.
     """
     if (live := monitor.first_live_period) is None:
         return None
@@ -52,10 +52,13 @@ def learn_habit(store: Transaction, monitor: Monitor, key: str, current: int) ->
     parts = next((number for number in _PARTS if number <= most), 1)
     nothing = np.zeros_like(delayed[0].counts)
     shares = np.stack([_outstanding(counts.get(p, nothing), events[p], parts) for p in events])
-    usual = _upper_median(shares)
-    # A part that never has events takes the habit of the others.
-    habit = usual + 2 * _upper_median(np.abs(shares - usual)) * (usual > 0) * (len(shares) > 2)
-    habit = np.minimum(np.where(np.isnan(habit), np.nanmean(habit, axis=0), habit), 1)
+    usual, sizes = _upper_median(shares), _by_part(np.mean([*events.values()], axis=0), parts)
+    # A part with few events cannot show a habit, so it is given at least that of the whole.
+    whole = np.nansum(usual * sizes[:, None], axis=0) / sizes.sum()
+    usual = np.where(sizes[:, None] < _EVENTS_IN_A_PART, np.fmax(usual, whole), usual)
+    spread = _upper_median(np.abs(shares - _upper_median(shares))) * (usual > 0) * (len(shares) > 2)
+    chance = np.sqrt(usual * (1 - usual) / np.maximum(sizes, _EVENTS_IN_A_PART)[:, None])
+    habit = np.minimum(usual + 2 * np.fmax(spread, chance), 1)
     return habit if habit.any() else None
 
 
@@ -95,13 +98,16 @@ def _outstanding(counts: Array, events: Array, parts: int) -> Array:
     late = np.minimum(np.cumsum(counts[:, ::-1], axis=1)[:, ::-1], events[:, None])
     paired = events[:, None] >= 2
     pairs = paired * late * np.maximum(late - 1, 0) / np.maximum(events[:, None] - 1, 1)
-    starts = -(-np.arange(parts) * len(events) // parts)
     x, n, x_paired, pairs = (
-        np.add.reduceat(each, starts) for each in (late, events[:, None], paired * late, pairs)
+        _by_part(each, parts) for each in (late, events[:, None], paired * late, pairs)
     )
     plain, clustered = x / np.where(n > 0, n, np.nan), pairs / np.maximum(x_paired, 1)
     chance = 2 * np.sqrt(plain * (1 - plain) / np.maximum(x_paired, 1))
     return np.minimum(plain + 2 * np.maximum(clustered - plain - chance, 0), 1)
+
+
+def _by_part(by_slot: Array, parts: int) -> Array:
+    return np.add.reduceat(by_slot, -(-np.arange(parts) * len(by_slot) // parts))
 
 
 def _upper_median(samples: Array) -> Array:
@@ -141,7 +147,7 @@ def as_arrived(monitor: Monitor, habit: Array, curve: Curve, expected: Array | N
     Events may also come sooner than usual, and that is no surge. So the share is fitted to the
     data by isotonic regression, since older bins are no less complete than newer ones, and is
     then held between the due share and 1. A drop is thus measured from the least that should be
-    in, and a surge from all that will be.
+    in.
     """
     if monitor.spec.precounted or curve.day.index < monitor.first_amendable:
         return curve
