@@ -106,7 +106,7 @@ def _outstanding(counts: Array, events: Array, parts: int) -> Array:
     return np.minimum(plain + 2 * np.maximum(clustered - plain - chance, 0), 1)
 
 
-def _by_part(by_slot: Array, parts: int) -> Array:
+def _by_part(by_slot: NDArray, parts: int) -> Array:
     return np.add.reduceat(by_slot, -(-np.arange(parts) * len(by_slot) // parts))
 
 
