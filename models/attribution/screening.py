@@ -17,6 +17,8 @@ PEAKS_KEPT, PEAKS_NEEDED = 21, 7
 _OVER_TYPICAL_PEAK = 1.3
 """The least such factor, as quartiles of a few days are rough. With binomial noise, it gives about
 Bonferroni's bound."""
+_WANDER = 0.25
+"""How far a healthy slice's log-odds may move, so that no volume makes a mood significant."""
 _SHARE_OF_ALARMS = 0.25
 """Of the false-alarm rate, as a bound: a breach has yet to be confirmed as a cause."""
 
@@ -25,7 +27,7 @@ def window_scores(trials: Array, successes: Array, usual: Array, worth: Array) -
     """(windows, slices, slots) the signed root of the binomial deviance, up to each slot's end.
 
     `trials` and `successes` are (slices, slots). Each slice's `usual` ratio is known from `worth`
-    trials, which tempers the score (Williams 1982).
+    trials. That, and its wandering, temper the score (Williams 1982).
     """
     running = np.pad(np.cumsum([trials, successes], axis=2), ((0, 0), (0, 0), (1, 0)))
     ends = np.arange(1, trials.shape[1] + 1)
@@ -33,7 +35,8 @@ def window_scores(trials: Array, successes: Array, usual: Array, worth: Array) -
     n, s = np.maximum(np.stack(windows, axis=1), 0)
     due, failed = np.maximum(n * usual[:, None], 1e-300), np.maximum(n - s, 0)
     deviance = 2 * (xlogy(s, s / due) + xlogy(failed, failed / np.maximum(n - due, 1e-300)))
-    return np.sign(s - due) * np.sqrt(np.maximum(deviance, 0) / (1 + n / worth[:, None]))
+    dispersion = 1 + n * (1 / worth + _WANDER**2 * usual * (1 - usual))[:, None]
+    return np.sign(s - due) * np.sqrt(np.maximum(deviance, 0) / dispersion)
 
 
 def threshold(peaks: Sequence[float], tests: int, false_alarm_rate: float) -> float:

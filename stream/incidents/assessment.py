@@ -55,6 +55,7 @@ class Assessor:
             # The cause is sought where the departure kept up half its pace, and not in its wake.
             pace = running[peak] / (peak + 1) * np.arange(1, len(running) + 1)
             stop = start + int(np.argmax(incident.direction * (running - pace / 2))) + 1
+            stop = max(stop, min(schedule.edge_at(period, from_datetime(incident.start)), edge))
             last = incident.end is not None or edge == len(excess)
             if silent:
                 known = replace(known, span=None)

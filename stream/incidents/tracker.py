@@ -119,6 +119,7 @@ class IncidentTracker:
         monitor, incident = self._monitor, self.latest
         assert incident is not None
         score = finite(episode.score)
+        least, most = (0, 1) if monitor.settings.measure == "ratio" else (-math.inf, math.inf)
         if incident.day == monitor.schedule.date(period):
             since = monitor.local(monitor.schedule.bin_start(period, episode.since))
             incident = replace(
@@ -128,8 +129,8 @@ class IncidentTracker:
                 summary=summarise(monitor, self._key, episode, since),
                 observed=finite(episode.observed),
                 expected=finite(episode.expected),
-                lower=finite(episode.lower),
-                upper=finite(episode.upper),
+                lower=finite(max(episode.lower, least)),
+                upper=finite(min(episode.upper, most)),
             )
         if episode.ended_by == "superseded":
             incident = replace(incident, summary=incident.summary + SUPERSEDED)

@@ -8,8 +8,8 @@ import { dayChart, unitOf, windowOf } from "../charts/day.js";
 import { bounds } from "../charts/plot.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
-import { card, changeMark, empty, heading, meter, tile } from "../parts.js";
-import { keyLink, link } from "../route.js";
+import { card, changeMark, empty, heading, meter, select, tile } from "../parts.js";
+import { amend, keyLink, link } from "../route.js";
 import { Terms } from "../terms.js";
 
 const PEERS_SHOWN = 20;
@@ -65,7 +65,7 @@ export async function alertPage(params, status) {
     h("dl.tiles", figures(alert, terms), timing(alert)),
     found?.slices.length > 0 && causeCard(found, terms, otherSpan(alert, found, terms)),
     day
-      ? evidence(alert, key, day, terms)
+      ? evidence(alert, key, day, terms, params.width)
       : h(
           "section.card",
           empty("The curve is no longer kept", "It is older than the retention of curves."),
@@ -145,17 +145,21 @@ function timing(alert) {
   ];
 }
 
-function evidence(alert, key, day, terms) {
+function evidence(alert, key, day, terms, chosen) {
   const width = day.alerts.find((span) => span.alert.id === alert.id)?.width;
-  const band = day.bands.find((one) => one.width === width) ?? day.bands[0];
+  const left = day.bands.find((one) => one.width === width) ?? day.bands[0];
+  const band = day.bands.find((one) => String(one.width) === chosen) ?? left;
+  const widths = day.bands.map((one) => [String(one.width), `${windowOf(day, one)} window`]);
   const own = { ...day, alerts: day.alerts.filter((span) => span.alert.id === alert.id) };
-  const why = `Each ${terms.period} is watched over several windows at once. This is the one of ${windowOf(day, band)}, in which the curve left the band that was issued before the ${terms.period} began.`;
+  const why = `Each ${terms.period} is watched over several windows at once. It was in the one of ${windowOf(day, left)} that the curve left the band that was issued before the ${terms.period} began.`;
   return h(
     "section.card",
     heading(
       "h2",
       `Evidence · ${terms.name(day.day)}`,
       unitOf(day, band, "intensity", terms),
+      widths.length > 1 &&
+        select("Window", widths, String(band.width), (width) => amend({ width })),
       h("a", { href: keyLink(key, day.day) }, `Open this ${terms.period}`),
     ),
     dayChart(key, own, band, "intensity", terms),
