@@ -315,6 +315,7 @@ class SliceWatch(Record, frozen=True):
     peak: float = 0.0
     """The period's highest score so far."""
     peaks: tuple[float, ...] = ()
+    wanders: tuple[float, ...] = ()
     usual: dict[str, dict[str, tuple[float, float]]] = {}
     """Fading totals of trials and successes, by dimension and value."""
     breach: Breach | None = None

@@ -97,7 +97,7 @@ class SliceScan:
         self._state = replace(self._state, usual=usual, breach=None, floor=self._state.slot)
 
     def learn(self, period: int, *, healthy: bool) -> None:
-        """Take a closed period into the usual ratios; if healthy, its peak into the threshold."""
+        """Take a closed period into the usual ratios; if healthy, its scores into the threshold."""
         state, usual, tallies = self._state, {}, self._load(period, 0)
         for at, dimension in enumerate(self._settings.by):
             past = state.usual.get(dimension, {})
@@ -110,33 +110,39 @@ class SliceScan:
                 for code in np.argsort(-trials, kind="stable")[:_MOST_VALUES].tolist()
                 if (text := both.values[0][code]) != OTHER
             }
-        healthy = healthy and not state.floor  # which a breach that has ended leaves raised
-        peaks = (
-            (*state.peaks, state.peak)
-            if healthy and state.period == period and state.peak
-            else state.peaks
-        )
-        self._state = replace(state, usual=usual, peaks=peaks[-screening.PEAKS_KEPT :], peak=0.0)
+        # A breach that has ended has left the floor raised.
+        if healthy and not state.floor and state.period == period and state.peak:
+            names, ratios, _ = self._known()
+            trials, successes = self._counts(names, 0)
+            wanders = (*state.wanders, screening.wander(trials, successes, ratios))
+            kept = slice(-screening.PEAKS_KEPT, None)
+            state = replace(state, peaks=(*state.peaks, state.peak)[kept], wanders=wanders[kept])
+        self._state = replace(state, usual=usual, peak=0.0)
         self._tallies.clear()
+
+    def _known(self) -> tuple[list[Name], Array, Array]:
+        """The slices that are screened, their usual ratios, and the trials behind those."""
+        known = {
+            (dimension, value): own
+            for dimension in self._settings.by
+            for value, own in self._state.usual.get(dimension, {}).items()
+            if own[0] >= _LEAST_TRIALS
+        }
+        trials, successes = np.reshape([*known.values()], (-1, 2)).T
+        return list(known), (successes + 0.5) / (trials + 1), trials
 
     def _scan(self, period: _Period, stop: int) -> list[Episode]:
         """The slots that have ended since the last look."""
         state, found = self._state, []
-        known = {
-            (dimension, value): own
-            for dimension in self._settings.by
-            for value, own in state.usual.get(dimension, {}).items()
-            if own[0] >= _LEAST_TRIALS
-        }
-        if state.breach and (state.breach.dimension, state.breach.value) not in known:
+        names, usual, worth = self._known()
+        if state.breach and (state.breach.dimension, state.breach.value) not in names:
             found.append(self._end("faded", state.slot))
-        if not known:
+        if not names:
             return found
-        names, first = list(known), max(state.slot - _LONGEST, 0)
-        worth, passed = np.array(list(known.values())).T
-        usual, (trials, successes) = (passed + 0.5) / (worth + 1), self._counts(names, first)
+        first = max(state.slot - _LONGEST, 0)
+        trials, successes = self._counts(names, first)
         scores = screening.window_scores(
-            trials[:, first:stop], successes[:, first:stop], usual, worth
+            trials[:, first:stop], successes[:, first:stop], usual, worth, state.wanders
         )
         scores = np.pad(scores, ((0, 0), (0, 0), (first, 0)))
         highest = np.abs(scores).max(axis=(0, 1))

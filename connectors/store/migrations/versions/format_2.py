@@ -65,7 +65,7 @@ def _causes() -> None:
         "slice_watches",
         key=_OF_KEY,
         required=dict.fromkeys(("period", "slot", "floor"), BigInteger)
-        | {"peak": sql.Double, "peaks": Text, "usual": Text},
+        | {"peak": sql.Double, "peaks": Text, "wanders": Text, "usual": Text},
         optional={"breach": Text},
     )
     _create(
