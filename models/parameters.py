@@ -17,6 +17,8 @@ SIZE_FLOOR = 0.03
 """Of the day's mean rate. It is added to every size, so that an empty hour can be divided by."""
 RESOLUTION = 1e-4
 """Of the level: the least standard deviation. A constant that moves by 0.01% is still constant."""
+LEAST_OF_MOVEMENT = 0.15
+"""Of a day's usual movement: the same, for a smooth series that is all but perfectly forecast."""
 LARGEST, SMALLEST = 1e15, 1e-15
 """Of any value. Their squares must fit in single precision."""
 
@@ -31,13 +33,13 @@ LEVEL_HALF_LIFE = 10
 SPREAD_POWER = 0.6
 """Of the rate, in its deviation: between counting noise (½) and weather (1). Chosen."""
 WILD = 10
-"""Times the third highest day's peak. A block beyond it is not learned until it recurs."""
+"""Times the peak that a quarter of days reach. A block beyond it is not learned until it recurs."""
 ODD_BLOCK = 1.5
 """Standard deviations, beyond which a block's weight falls as 1 / error (Huber 1964)."""
-ODD_DAY = 3.0
+ODD_DAY = 4.0
 """Times the median day's outlyingness, at which a day has half its weight. Chosen."""
 OUTLIER = 0.003
-"""The weight under which a block is kept from the error model too: that of a day 13 times as far
+"""The weight under which a block is kept from the error model too: that of a day 17 times as far
 out as the median one."""
 ALIKE, AKIN = 0.7, 8.0
 """Squared standard errors apart, at which two weekdays half share a shape, and a level. Chosen."""
@@ -79,6 +81,8 @@ SCALE_PRIOR = 8
 """Days, for which such a factor is taken to have been 1."""
 TURBULENCE_HOURS = 8
 """Of ordinary errors, that are counted with the day's own in judging how noisy it is. Chosen."""
+SPIKE = 8
+"""Times the error that a tenth of a day's steps exceed. Counting noise reaches about three."""
 COVERAGE = 0.9
 """Of the forecast's pointwise interval."""
 DEPTH_DAYS = 56
@@ -100,18 +104,22 @@ LEAST_SPREAD = 0.4
 """Standard deviations. The peaks of a few events take few values, and hide their true tail."""
 INCIDENT = 1.4
 """Times the limit. An episode beyond it is no false alarm, and is left out of the calibration."""
-TAIL_GAIN = 1.12
+TAIL_GAIN = 1.25
 """On the slope of the worst peaks' tail. Set so that simulated healthy days keep the rate."""
 STEEPEST_TAIL = 0.8
 """The most that this slope can be. Any steeper, and the history holds incidents. Chosen."""
-LEAST_LIMIT, MOST_LIMIT = 3.0, 12.0
+LEAST_LIMIT, MOST_LIMIT = 3.0, 10.0
 """Standard deviations. Nothing nearer is ever news, and nothing further is ever healthy."""
+MOST_PEAKS = 2.2
+"""Times a test's usual daily peak, where that is further still, as with heavy-tailed amounts."""
 FOCUS_HOURS = 2.0
 """The width of window with the lowest limit. See `threshold`. Chosen, as are the handicaps."""
 HANDICAP_NARROWER, HANDICAP_WIDER = 0.2, 0.5
 """Added for each factor of e in width away from the focus."""
 HANDICAP_MIDNIGHT, HANDICAP_RISE, HANDICAP_SILENCE, HANDICAP_SHAPE = 1.8, 1.5, 1.2, 1.8
 """Factors, where a drop against the conditional band has 1."""
+WIDEST_HANDICAP = 3.0
+"""Of all factors together, under the steepest tail. It falls to 1.8 under a normal one."""
 STAKES = 0.5
 """In a quiet hour the limit grows as this power of how far below the day's mean rate it is."""
 UNREST_FROM = 3.5

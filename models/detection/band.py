@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import parameters as p
-from ..curves import Array, Day
+from ..curves import Array, Day, Mask
 from ..forecasting.expectation import Expectation
-from ..grid import grid_of
+from ..grid import Grid, grid_of
 from ..pooling import cumulative
 from ..stacks import Stacked
 
@@ -31,6 +31,11 @@ class Band(Stacked):
     """(keys,) the evidence of a silence that runs on from the day before."""
     min_effect: float
 
+    @property
+    def whole(self) -> Mask:
+        """(keys, 1, widths, cells) by where they end, the windows that cut no daily spike."""
+        return ~cutting(grid_of(self.expectation.spec), self.expectation.wandering)[:, None]
+
     def widened(self, factor: float) -> "Band":
         return replace(self, limits=factor * self.limits, other_limits=factor * self.other_limits)
 
@@ -44,3 +49,11 @@ def stakes(expectation: Expectation) -> Array:
     starts = np.maximum(ends - np.maximum(grid.widths[:, None], np.diff(grid.cell_edges)), 0)
     size = (running[:, None, ends] - running[:, starts]) / (ends - starts)
     return np.minimum(size * grid.bins / running[:, -1:, None], 1) ** p.STAKES
+
+
+def cutting(grid: Grid, cells: Mask) -> Mask:
+    """(keys, widths, cells) by where they end: the windows with an edge in one of some cells."""
+    ends = np.array([grid.cell_edges[:-1] + 1, grid.cell_edges[1:]])[:, None]
+    starts = ends - grid.widths[:, None]
+    begins_inside = cells[:, grid.cell_of_bin[starts.clip(0)]] & (starts > 0)
+    return cells[:, None] | begins_inside.any(axis=1)

@@ -13,7 +13,7 @@ from ..forecasting.predictors import Predictors
 from ..grid import grid_of
 from ..measures import Readings, statistic_of
 from ..verdicts import Episode, Verdict
-from .band import MIDNIGHT, Band, stakes
+from .band import MIDNIGHT, Band, cutting, stakes
 from .closing import daily_levels
 from .depths import ErrorCurves, error_curve
 from .judgement import Judgement, judge
@@ -156,10 +156,8 @@ class Baselines:
     def _read(self, curves: Sequence[Curve], edge: int) -> Readings:
         if not 0 <= edge <= self.spec.bins:
             raise ValueError(f"edge must be from 0 to {self.spec.bins}, got {edge}")
-        bins, first = (
-            np.arange(self.spec.bins),
-            [[state.first_bin(curves[0].day)] for state in self._keys],
-        )
+        bins = np.arange(self.spec.bins)
+        first = [[state.first_bin(curves[0].day)] for state in self._keys]
         return statistic_of(self.spec).read(curves).only((bins >= first) & (bins < edge))
 
     def _issue(self, day: Day) -> Band:
@@ -169,11 +167,18 @@ class Baselines:
         due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
         if not expectation.statistic.counts_events:
             due = due * predictors.lessening(day)
+        due = due * ~expectation.wandering[:, grid_of(self.spec).cell_of_bin]
         limits, others = self.thresholds.limits(settings.false_alarm_rate)
-        limits = np.minimum(limits / stakes(expectation)[:, None, None], p.MOST_LIMIT)
+        # One huge amount among random events is no fault, where one wild reading of a gauge is.
+        amounts = predictors.arrivals.randomness * expectation.statistic.heavy_tailed
+        ceilings = self.thresholds.ceilings * (1 + amounts).reshape(-1, 1, 1, 1, 1)
+        limits = np.minimum(limits / stakes(expectation)[:, None, None], ceilings)
         if settings.band == "boxplot":
             limits[:] = p.LARGEST
             limits[:, :, MIDNIGHT, grid_of(self.spec).hour] = self._error_curves.boxplot()
+        limits = np.where(
+            cutting(grid_of(self.spec), expectation.wandering)[:, None, None], p.LARGEST, limits
+        )
         scales = self._scales.on(day).clip(1.0 if day.unusual else 0.0)
         lull = self._lull * (day.index - 1 == predictors.last_day)
         return Band(
@@ -233,8 +238,10 @@ class Baselines:
             self._lull[key] = 0
         if (routine := judgement.adopted) is not None:
             self.predictors.shift(key, routine.values, routine.weekdays)
-            self.predictors.arrivals.shift(key, routine.arrivals, routine.weekdays)
-            self.thresholds.settle(key)
+            self.predictors.arrivals.shut(key, routine.shut, routine.weekdays)
             self._lull[key] = 0
-        if self._keys[key].routines.unsettled == 2 * p.ADOPT_DAYS:
+            if not routine.shut.all():
+                self.thresholds.settle(key)
+        if self._keys[key].troubled == 2 * p.ADOPT_DAYS:
             self.predictors.errors.restart(key)
+            self._keys[key].settle()

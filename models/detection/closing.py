@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from .. import parameters as p
 from ..curves import Array, Mask, quotient
 from ..verdicts import Episode
-from .band import CONDITIONAL
+from .band import CONDITIONAL, MIDNIGHT
 from .drift import Drift
 from .scan import Scan
 
@@ -63,7 +64,7 @@ def drift_episode(scan: Scan, key: int, drift: Drift) -> Episode:
 
 
 def shape_episode(scan: Scan, key: int) -> Episode | None:
-    """For a day that was rough all through, though no window left the band.
+    """For a day that was rough all through, though no window left the band and its total is normal.
 
     Its figures are those of the worst hour, against that hour's 90% interval.
     """
@@ -73,7 +74,7 @@ def shape_episode(scan: Scan, key: int) -> Episode | None:
         np.abs(scan.z[key, CONDITIONAL, grid.hour] * (scan.windows.starts[grid.hour] > 0)).argmax()
     )
     at, shared = (key, CONDITIONAL, grid.hour, step), (key, 0, grid.hour, step)
-    if score <= 1 or abs(scan.z[at]) <= _NINETY:
+    if score <= 1 or abs(scan.z[key, MIDNIGHT, -1, -1]) > p.FADED or abs(scan.z[at]) <= _NINETY:
         return None
     z = np.array([-_NINETY, _NINETY])
     bounds = expectation.statistic.bound(

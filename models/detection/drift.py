@@ -32,8 +32,8 @@ class DriftDetector:
     def __init__(self, season: int, false_alarm_rate: float, proportional: bool) -> None:
         self._proportional = proportional
         # Siegmund's (1985) run length of a two-sided CUSUM, solved for its threshold.
-        threshold = max(math.log(4 / (p.DRIFT_SHARE * false_alarm_rate)) / 2 - 1.17, 1.0)
-        self._test = PageHinkley(min_instances=1, delta=1.0, threshold=threshold, alpha=1.0)
+        threshold = max(math.log(4 / (p.DRIFT_SHARE * false_alarm_rate)) / 1.5 - 1.17, 1.0)
+        self._test = PageHinkley(min_instances=1, delta=0.75, threshold=threshold, alpha=1.0)
         self._weekdays = [RollingQuantile(0.5, 8) for _ in range(season)]
         self._steps = RollingQuantile(0.5, p.FORMER_DAYS)
         """How far a day is from the week before last: noise and wander together."""
@@ -41,8 +41,10 @@ class DriftDetector:
         self._week: deque[float] = deque(maxlen=season)
         self._levels: deque[float] = deque(maxlen=4 * _WEEK)
         """The latest, less their weekday's part."""
-        self._origins: list[float] = []
-        """The level after the change before last, and after the last."""
+        self._origin: float | None = None
+        """The level since the last change."""
+        self._former, self._former_days = 0.0, 0
+        """The level before it, and the days for which going back there is no news."""
         self.alarmed = False
         """The test has passed its threshold since the last change."""
         self._known = [0, 0]
@@ -50,13 +52,17 @@ class DriftDetector:
 
     def check(self, weekday: int, level: float) -> Drift | None:
         """The change that this day's level would confirm."""
-        if not self.alarmed or (part := self._weekdays[weekday].get()) is None:
+        part = self._weekdays[weekday].get()
+        if not self.alarmed or part is None or self._origin is None:
             return None
         levels = [*self._levels, level - part]
-        now, margin = median(levels[-p.ADOPT_DAYS :]), max(self._least, 1.5 * self._deviation)
-        if abs(change := now - self._origins[-1]) <= margin:
+        now, margin = median(levels[-p.ADOPT_DAYS :]), max(self._least, 1.2 * self._deviation)
+        if abs(change := now - self._origin) <= margin:
             return None
-        returned = abs(now - self._origins[0]) < abs(change) / 2
+        way_back = (
+            math.copysign(1, change) * (self._former - self._origin) if self._former_days else 0
+        )
+        returned = way_back > 0 and abs(change) < way_back + margin
         # Totals that grow steadily are business as usual.
         steady = (
             self._proportional and change > 0 and now - median(levels[-22:-15] or levels) <= margin
@@ -65,9 +71,10 @@ class DriftDetector:
 
     def learn_one(self, weekday: int, level: float) -> None:
         self._known = [max(days - 1, 0) for days in self._known]
+        self._former_days = max(self._former_days - 1, 0)
         if drift := self.check(weekday, level):
-            self._origins = [self._origins[-1], self._origins[-1] + drift.change]
-            self.alarmed, self._known[drift.change > 0] = False, p.FORMER_DAYS
+            self._leave((self._origin or 0.0) + drift.change)
+            self._known[drift.change > 0] = p.FORMER_DAYS
         self._week.append(level)
         if len(self._week) == len(self._weekdays):
             own = self._weekdays[weekday]
@@ -83,7 +90,13 @@ class DriftDetector:
         """After a change that the models have adopted."""
         self._levels.clear()
         self._week.clear()
-        self._origins, self.alarmed = [], False
+        self._leave(None)
+
+    def _leave(self, origin: float | None) -> None:
+        # A change that is adopted may have been confirmed here a day or two before.
+        if self._origin is not None and self._former_days < p.FORMER_DAYS - p.ADOPT_DAYS:
+            self._former, self._former_days = self._origin, p.FORMER_DAYS
+        self._origin, self.alarmed = origin, False
 
     def _follow(self, level: float, *, informed: bool) -> None:
         self._levels.append(level)
@@ -93,16 +106,16 @@ class DriftDetector:
         if informed:
             self._steps.update(abs(level - median(levels[-2 * _WEEK : -_WEEK])))
             self._step_count += 1
-        self._origins = self._origins or [median(levels)]
+        self._origin = median(levels) if self._origin is None else self._origin
         if self._step_count >= _WEEK:
             # Clipped, since one or two wild days are an incident and not a drift.
-            self._test.update(min(max((level - self._origins[-1]) / self._deviation, -3), 3))
-            near = abs(median(levels[-p.ADOPT_DAYS :]) - self._origins[-1]) < self._deviation / 2
+            self._test.update(min(max((level - self._origin) / self._deviation, -3), 3))
+            near = abs(median(levels[-p.ADOPT_DAYS :]) - self._origin) < self._deviation / 2
             self.alarmed = self._test.drift_detected or (self.alarmed and not near)
 
     @property
     def _least(self) -> float:
-        return p.LEAST_DRIFT if self._proportional else 10 * p.RESOLUTION * abs(self._origins[-1])
+        return p.LEAST_DRIFT if self._proportional else 10 * p.RESOLUTION * abs(self._origin or 0.0)
 
     @property
     def _deviation(self) -> float:

@@ -34,7 +34,7 @@ def envelope_left(
 
     From the window that fired on, the conditional band is what should have come next.
     """
-    band = so_far.band if judgement.followed is None else judgement.followed.band(so_far.band)
+    band = so_far.band if judgement.followed is None else judgement.followed.scan(so_far).band
     own = (one.scanned for one in judgement.standing if one.episode.fired == episode.fired)
     explained, known = next(own, ((), None))
     (weight, events), seen = predictors.planned(band.day), so_far.readings

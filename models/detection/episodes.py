@@ -33,8 +33,6 @@ class Departure:
     """The CUSUM at the last step."""
     calm: int = 0
     """The bins for which that has been above zero."""
-    breached: bool = True
-    """Whether it has been outside the band today."""
     two_sided: bool = False
     """Whether it has been outside on both sides."""
 
@@ -56,7 +54,7 @@ class Departure:
     def tomorrow(self) -> "Departure":
         episode = replace(self.episode, since=0, fired=0, continued=True)
         breach = replace(self.breach, start=min(self.breach.start - self.breach.end, 0), end=0)
-        return replace(self, episode=episode, scanned=((), 0), breach=breach, breached=False)
+        return replace(self, episode=episode, scanned=((), 0), breach=breach)
 
     def span(self, bins: int) -> tuple[int, int]:
         return self.episode.since, bins if self.episode.ended is None else self.episode.ended
@@ -77,15 +75,11 @@ class EpisodeFinder:
         self, carried: Departure | None, earlier: tuple[Departure, ...] = ()
     ) -> list[Departure]:
         """`earlier` episodes have ended, and are taken as given."""
-        found, current, band, readings = (
-            list(earlier),
-            carried,
-            self._first.band,
-            self._first.readings,
-        )
+        found, current = list(earlier), carried
+        band, readings = self._first.band, self._first.readings
         after = max((d.episode.ended or 0 for d in found), default=0)
         while True:
-            explained = spans(found, self._bins)
+            explained = (*self._first.explained, *spans(found, self._bins))
             if current is None:
                 scan = Scan(band, readings, explained) if found else self._first
                 steps = np.flatnonzero(
@@ -126,9 +120,8 @@ class _Course:
         expectation, weight = band.expectation, readings.weight[0]
         reference = expectation.rate[0] + expectation.size[0] * scan.fit.mean()[0, grid.cell_of_bin]
         self._errors: Array = weight * (readings.rate[0] - reference)
-        self._values = grid.in_steps(
-            np.array([self._errors, weight * expectation.size[0], scan.noise[0]])
-        )
+        self._sizes: Array = weight * expectation.size[0]
+        self._values = grid.in_steps(np.array([self._errors, self._sizes, scan.noise[0]]))
         due = scan.due[0] * (0.2 if band.day.holiday else 1)
         self._arrivals = grid.in_steps(np.array([scan.events[0] - due, due, due]))
         self._silent = silent(scan)
@@ -144,7 +137,8 @@ class _Course:
             departure, calm_from, back_at, sure = self._recover(departure, stop)
             if back_at is None or sure is None:
                 break
-            if (relapse := self._relapse(calm_from, sure)) is None:
+            relapse = self._relapse(calm_from, sure) or self._lingering(departure, calm_from, sure)
+            if relapse is None:
                 return self._ended(departure, back_at, "recovered"), int(ends[sure]), None
             departure = departure.relapsed(relapse)
         if news is None:
@@ -171,15 +165,21 @@ class _Course:
             :, first:stop
         ]
         gone = breach.effect * size
+        noisier = 1 + min(breach.effect, 4) / 2 * (breach.side > 0)
         # The log likelihood ratio of "as expected" to "still departed".
-        ratios = quotient(gone * (gone / 2 - breach.side * error), noise * breach.dispersion)
+        ratios = quotient(
+            gone * (gone / 2 - breach.side * error), noise * breach.dispersion * noisier
+        )
         total = departure.recovery + np.cumsum(ratios.clip(-1e6, 1e6))
         cusum = total - np.minimum.accumulate(total).clip(max=0)
         calm_from = np.maximum.accumulate(np.where(cusum > 0, breach.end - departure.calm, ends))
-        # A key with a few events a day is back with its first.
-        needed = min(
-            p.RECOVERY, self.scan.band.due.sum() / 8 if breach.test == "silence" else np.inf
+        # One that has lasted has had many chances to look over by luck.
+        needed = p.RECOVERY * (
+            1 + (departure.episode.continued or breach.end - departure.episode.fired > self._hour)
         )
+        if breach.test == "silence":
+            # A key with a few events a day is back with its first.
+            needed = min(p.RECOVERY, self.scan.band.due.sum() / 8)
         proven = np.flatnonzero(
             (cusum > needed) & (ends - calm_from >= self._hold(departure, calm_from))
         )
@@ -211,6 +211,25 @@ class _Course:
         if not len(steps):
             return None
         return breach_at(self.scan, int(steps[-1]), self._starts[:, steps[-1]] >= since)
+
+    def _lingering(self, departure: Departure, since: int, until: int) -> Breach | None:
+        """The calm may be a lesser departure: the first window overstates it, being the worst."""
+        breach, scan = departure.breach, self.scan
+        widest = np.flatnonzero(self._starts[:, until] >= since)[-1:]
+        at = 0, CONDITIONAL, widest, until
+        if breach.test == "silence" or not (breach.side * scan.z[at] > p.FADED).any():
+            return None
+        [effect] = (
+            np.abs(scan.total[0, 0, widest, until] - scan.expected[at])
+            / scan.size[0, 0, widest, until]
+        )
+        end = int(self._grid.ends[until])
+        return replace(
+            breach,
+            start=end - (breach.end - breach.start),
+            end=end,
+            effect=min(max(float(effect), breach.effect / 4), breach.effect),
+        )
 
     def _news(self) -> Breach | None:
         """The first breach that deserves a page of its own: far worse, or grave the other way."""
@@ -277,5 +296,9 @@ class _Course:
             kind = "silence"
         score = float(self.scan.distance[0, during].max(initial=episode.score))
         episode = replace(episode, kind=kind, ended=edge, score=score, ended_by=ending)
-        breached = departure.breached or bool((self.scan.distance[0, during] > 1).any())
-        return replace(departure, episode=episode, breached=breached)
+        effect = (
+            departure.breach.side
+            * errors.sum()
+            / (self._sizes[episode.since : until].sum() + p.SMALLEST)
+        )
+        return replace(departure, episode=episode, peak=max(departure.peak, float(effect)))

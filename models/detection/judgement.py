@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..curves import Array, Mask
 from ..verdicts import Episode
 from .episodes import Departure, EpisodeFinder, spans
-from .routines import Routine, Routines, routine_of
-from .scan import Scan, inside
+from .routine import Routine, routine_of
+from .routines import Routines
+from .scan import Scan, Spans, inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Judgement:
     adopted: Routine | None = None
     routines: Routines | None = None
     """As they stand after a closed day."""
+    share: float = 0.0
+    """Of a closed day that was in episodes; 0 if the key had gone, which is never learned."""
 
 
 def judge(
@@ -38,7 +42,7 @@ def judge(
     if new and all(departure.episode.ended_by != "superseded" for departure in old):
         latest = new[0].episode.fired
         for routine in routines.excusing(scan.band.day):
-            other = Scan(routine.band(scan.band), scan.readings)
+            other = routine.scan(scan)
             if not _explains(other, scan, new[0].episode):
                 continue
             standing = EpisodeFinder(other, edge, closed, one_sided).find(None, old)
@@ -52,57 +56,80 @@ def _explains(other: Scan, usual: Scan, episode: Episode) -> bool:
     """Whether a precedent takes away at least half of the departure that fired."""
     span = np.s_[0, episode.since : episode.fired]
     if episode.test == "silence":
-        return bool(2 * other.due[span].sum() < usual.due[span].sum())
-    readings = usual.readings
-    was, now = (
-        abs(readings.weight[span] @ (readings.rate - scan.band.expectation.rate)[span])
-        for scan in (usual, other)
-    )
+        was, now = (scan.due[span].sum() for scan in (usual, other))
+    else:
+        errors = (
+            (x.readings.weight * (x.readings.rate - x.band.expectation.rate))
+            for x in (usual, other)
+        )
+        was, now = (abs(one[span].sum()) for one in errors)
     return bool(2 * now < was)
 
 
 def _review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
     """At the close: note the day as a precedent, and adopt a routine that is now established."""
-    day, found, bins = scan.band.day, judgement.departures, scan.grid.bins
+    day, found, bins, [events] = scan.band.day, judgement.departures, scan.grid.bins, scan.events
     size = scan.readings.watched[0] * scan.band.expectation.size[0]
-    unsettled = bool(2 * size @ inside(spans(found, bins), bins) > size.sum())
     if day.unusual or not size.any():
         return judgement
-    if not unsettled and not any(
-        departure.breached and not departure.episode.continued for departure in found
-    ):
+    share = float(size @ inside(spans(found, bins), bins) / size.sum())
+    unsettled = share > 0.5
+    if not unsettled and all(one.episode.continued for one in found):
         return replace(
             judgement, routines=routines.after_ordinary(day, scan.band.expectation.rate[0])
         )
-    [events] = scan.events
-    today = routine_of(scan, excuses=not any(_looks_like_a_fault(one, events) for one in found))
-    followed = (
-        None
-        if judgement.standing[-1:] and not judgement.standing[-1].episode.continued
-        else judgement.followed
-    )
+    silences = [one for one in found if one.episode.kind == "silence"]
+    faults = [one for one in found if _looks_like_a_fault(one, scan)]
+    outages = inside(spans((one for one in faults if one.episode.kind == "silence"), bins), bins)
+    fault = bool(faults) and (48 * outages.sum() > bins or not _only_moved(scan, found))
+    today = routine_of(scan, _empty_around(spans(silences, bins), events), excuses=not fault)
+    if (
+        (known := judgement.followed)
+        and known.kind == "daily"
+        and _is_brief(judgement.standing, bins)
+    ):
+        # A fault on a day of the new routine is no part of that routine.
+        today = replace(known, last=day.index)
+    change, standing = today.values, judgement.standing
+    gone = not events.any() or bool(20 * np.abs(change.after).sum() < np.abs(change.before).sum())
+    followed = judgement.followed if all(one.episode.continued for one in standing) else None
     routines, adopted = routines.after_unusual(
-        day, today, followed, unsettled=unsettled, empty=not events.any()
+        day, today, followed, unsettled=unsettled and found[-1].episode.ended is None, empty=gone
     )
-    standing = judgement.standing
-    if adopted is not None and standing and standing[-1].episode.ended is None:
-        last = standing[-1]
-        kind = (
-            "level_shift"
-            if last.episode.kind in ("drop", "surge") and unsettled
-            else last.episode.kind
-        )
-        standing = (
-            *standing[:-1],
-            replace(last, episode=replace(last.episode, kind=kind, ended=bins, ended_by="adopted")),
-        )
-    return replace(judgement, standing=standing, adopted=adopted, routines=routines)
+    if adopted is not None and standing and (last := standing[-1].episode).ended is None:
+        kind = "level_shift" if last.kind in ("drop", "surge") and unsettled else last.kind
+        ended = replace(last, kind=kind, ended=bins, ended_by="adopted")
+        standing = (*standing[:-1], replace(standing[-1], episode=ended))
+    return replace(
+        judgement, standing=standing, adopted=adopted, routines=routines, share=share * (not gone)
+    )
 
 
-def _looks_like_a_fault(departure: Departure, events: np.ndarray) -> bool:
-    """A loss with traffic on both sides of it, unlike a later opening or a day of rest."""
-    episode, (start, stop) = departure.episode, departure.span(len(events))
-    if episode.continued:
-        return departure.breached
-    between = events[:start].any() and events[stop:].any()
-    return bool(between and episode.kind in ("drop", "silence"))
+def _is_brief(found: tuple[Departure, ...], bins: int) -> bool:
+    new = [one for one in found if not one.episode.continued]
+    return 0 < 4 * inside(spans(new, bins), bins).sum() < bins
+
+
+def _only_moved(scan: Scan, found: tuple[Departure, ...]) -> bool:
+    """Whether what the episodes lost and what they gained are within a factor of two."""
+    readings, bins = scan.readings, scan.grid.bins
+    errors = readings.weight * (readings.rate - scan.band.expectation.rate)
+    by_cell = scan.grid.in_cells(errors[0] * inside(spans(found, bins), bins))
+    return bool(3 * abs(by_cell.sum()) < np.abs(by_cell).sum())
+
+
+def _looks_like_a_fault(departure: Departure, scan: Scan) -> bool:
+    """A spike; or a loss with traffic on both sides, unlike a later opening or a day of rest."""
+    (start, stop), [events], [due] = departure.span(scan.grid.bins), scan.events, scan.due
+    if departure.episode.continued:
+        return bool(due[:stop].sum() > due.sum() / 24)
+    if departure.breach.side > 0:
+        return 24 * (stop - start) < scan.grid.bins
+    return bool(events[:start].any() and events[stop:].any())
+
+
+def _empty_around(silences: Spans, events: Array) -> Mask:
+    """(bins,) from the last event before each silence to the first after it."""
+    runs = np.cumsum(events > 0)
+    longest = [np.bincount(runs[start:stop]).argmax() for start, stop in silences if stop > start]
+    return np.isin(runs, longest) & (events == 0)

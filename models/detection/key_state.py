@@ -1,6 +1,7 @@
 """What is kept of one key beside the stacked arrays: its open episode, precedents and drift."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 from .. import parameters as p
@@ -27,7 +28,12 @@ class KeyState:
         """The bin of that day at which it began."""
         self.accepted: tuple[int, int] | None = None
         """The day and bin from which a level was accepted while that day was open."""
-        self._relearning_until = 0
+        self._long_episodes: deque[bool] = deque(maxlen=14)
+
+    @property
+    def troubled(self) -> int:
+        """Of the last fortnight, the days with a tenth or more in episodes that stood."""
+        return sum(self._long_episodes)
 
     def first_bin(self, day: Day) -> int:
         """Of those to judge and learn. What came before a level was accepted is of the old one."""
@@ -36,23 +42,28 @@ class KeyState:
     def anomalous(self, judgement: Judgement, least_score: float = 0.0) -> Mask:
         """(bins,) those in episodes that went at least so far out."""
         found = (one for one in judgement.departures if one.episode.score > least_score)
-        return inside(spans(found, self._spec.bins), self._spec.bins)
+        # The step before an episode may hold its first part.
+        bins, step = self._spec.bins, math.ceil(self._spec.grain)
+        return inside(
+            tuple((max(start - step, 0), stop) for start, stop in spans(found, bins)), bins
+        )
 
     def learns(self, day: Day, judgement: Judgement) -> tuple[Mask, Mask]:
         """(bins,) those that the models learn, and those that the limits do.
 
         An episode barely outside the band is what a false alarm looks like, so the limits take
-        it in. A key that stays unsettled after a change was adopted is learned as it comes.
+        it in. A key that is in long episodes day after day is learned as it comes, since
+        it is the models that are wrong.
         """
         excused = judgement.followed is not None and judgement.adopted is None
-        if self.routines.unsettled >= p.ADOPT_DAYS or (
-            excused and day.index <= self._relearning_until
+        if (self.troubled > p.ADOPT_DAYS and judgement.share) or (
+            excused and self.routines.settling
         ):
             judgement = Judgement()
         accepted_today = self.accepted is not None and self.accepted[0] == day.index
-        return ~self.anomalous(judgement), ~self.anomalous(judgement, p.INCIDENT) & (
-            not accepted_today
-        )
+        # A departure that takes most of a day began before it could be seen.
+        trusted = ~self.anomalous(judgement) & (judgement.share <= 0.5)
+        return trusted, ~self.anomalous(judgement, p.INCIDENT) & (not accepted_today)
 
     def at_the_close(
         self, scan: Scan, key: int, judgement: Judgement, settings: BandSettings
@@ -65,7 +76,7 @@ class KeyState:
             )
             if drift and drift.is_news:
                 yield drift_episode(scan, key, drift)
-        if settings.direction == "both" and not judgement.departures:
+        if settings.direction == "both" and not (judgement.departures or self.routines.known):
             yield from filter(None, [shape_episode(scan, key)])
 
     def learn_one(self, day: Day, judgement: Judgement, level: float) -> None:
@@ -81,13 +92,14 @@ class KeyState:
         if last is not None and last.episode.ended is None:
             self.carried, self.departed_at = last.tomorrow(), last.episode.since
         self.routines = judgement.routines or self.routines
+        self._long_episodes.append(judgement.share > 0.1 and bool(judgement.standing))
         if judgement.adopted is not None:
-            self._relearning_until = day.index + 2 * self._spec.season
             self.drift.restart()
 
     def settle(self) -> None:
         """Whatever the key does now is its routine."""
         self.carried, self.departed_at, self.routines = None, 0, Routines(self._spec.season)
+        self._long_episodes.clear()
         self.drift.restart()
 
     def _weekday(self, day: Day) -> int:

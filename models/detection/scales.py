@@ -42,7 +42,9 @@ class Scales:
     def on(self, day: Day) -> Array:
         """(keys, scans, widths, cells)"""
         weekday = self._by_weekday.values[..., day.index % self._season, None]
-        return self._overall.values * self._by_time.values * weekday
+        # A factor that is low by chance costs false alarms, so only half of a fall is believed.
+        local = self._by_time.values * weekday
+        return self._overall.values * np.maximum(local, np.sqrt(local))
 
     def learn_one(self, scan: Scan) -> None:
         firsts, fresh = scan.windows.firsts, scan.fresh[:, None, None]
@@ -53,6 +55,7 @@ class Scales:
             scan.variance / np.square(scan.deviation) * fresh,
         )
         squares, free = (np.add.reduceat(x, firsts, axis=-1) / steps for x in by_step)
+        squares, free = np.array([squares, free]) * scan.band.whole
         day_squares, day_free = (x.mean(axis=-1, keepdims=True) for x in (squares, free))
         level, share = (day_squares + 1e-3) / (day_free + 1e-3), np.minimum(4 * day_free, 1)
         self._overall.learn_one(level, share)

@@ -68,19 +68,35 @@ class Thresholds:
         # Maxima that scatter little, as those of normal noise do, have a lighter tail still.
         slope = np.minimum(p.TAIL_GAIN * self._worst.scale**1.5, p.STEEPEST_TAIL)
         threshold = np.minimum(self._worst.mean, 1.3) + gumbel * slope * youth
-        limits = np.maximum(self._tests.mean + threshold * self._spreads, p.LEAST_LIMIT)
+        # Under a light tail a small handicap is enough to keep a test quiet.
+        handicaps = np.minimum(
+            self._handicaps, p.WIDEST_HANDICAP * (slope / p.STEEPEST_TAIL).clip(0.6)
+        )
+        limits = np.maximum(
+            self._tests.mean + threshold * self._tests.scale * handicaps, p.LEAST_LIMIT
+        )
         limits *= np.sqrt(1 + self._unrest)[:, None]
         return limits[:, :-2].reshape(len(limits), 2, 2, -1, 1), limits[:, -2:]
 
+    @property
+    def ceilings(self) -> Array:
+        """(keys, sides, scans, widths, 1) beyond which nothing is healthy, at any time of day."""
+        usual = self._tests.mean[:, :-2].reshape(len(self.days), 2, 2, -1, 1)
+        return np.maximum(p.MOST_LIMIT, p.MOST_PEAKS * usual)
+
     def learn_one(self, scan: Scan, weight: Array) -> None:
         """`weight` is (keys,)."""
-        weighted = scan.peaks * stakes(scan.band.expectation)[:, None, None]
+        weighted = (
+            scan.peaks * stakes(scan.band.expectation)[:, None, None] * scan.band.whole[:, None]
+        )
         sides = weighted.max(axis=-1).reshape(len(weighted), -1)
         # Most days of a busy key have no empty bin, which says nothing of the next one's chance.
         silence = scan.silence.max(axis=1).clip(p.LEAST_LIMIT)
         peaks = np.column_stack([sides, silence, scan.roughness.clip(0)])
         self.days = self.days + weight
-        worst = ((peaks - self._tests.mean) / self._spreads).max(axis=1, keepdims=True)
+        worst = ((peaks - self._tests.mean) / (self._tests.scale * self._handicaps)).max(
+            axis=1, keepdims=True
+        )
         self._worst.learn_one(worst, weight[:, None], self.days[:, None])
         self._tests.learn_one(peaks, weight[:, None], self.days[:, None])
 
@@ -95,12 +111,12 @@ class Thresholds:
         self._unrest = np.minimum(p.UNREST_DECAY * self._unrest + fresh, 3)
 
     def settle(self, key: int) -> None:
-        """What disturbed this key is now its routine."""
-        self._unrest[key] = 0
+        """What disturbed this key is now its routine, but is known from only a few days."""
+        self._unrest[key] = 2
 
     @property
-    def _spreads(self) -> Array:
-        return self._tests.scale * _handicaps(self._spec, self._direction)
+    def _handicaps(self) -> Array:
+        return _handicaps(self._spec, self._direction)
 
 
 def days_needed(rate: float) -> int:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from .. import parameters as p
-from ..curves import Array, CurveSpec, Day, quotient
+from ..curves import Array, CurveSpec, Day, Mask, quotient
 from ..grid import grid_of
 from ..measures import Readings
-from .change import Change
 
 
 class Arrivals:
@@ -16,6 +15,8 @@ class Arrivals:
         self._spec = spec
         self._events: Array = np.zeros((keys, spec.season, grid_of(spec).cells))
         self._watched: Array = np.zeros_like(self._events)
+        self.randomness: Array = np.zeros(keys)
+        """(keys,) 1 for events that come at random, and 0 for the readings of a gauge."""
 
     @property
     def daily(self) -> Array:
@@ -26,6 +27,9 @@ class Arrivals:
         """Both are (keys, bins)."""
         grid, own = grid_of(self._spec), np.s_[:, day.index % self._spec.season]
         time = grid.in_cells(watched)
+        by_step = grid.in_steps(events * (watched > 0))
+        scatter = quotient(np.square(np.diff(by_step)).sum(axis=1), 2 * by_step.sum(axis=1))
+        self.randomness += by_step.any(axis=1) * (np.minimum(scatter, 1) - self.randomness) / 7
         keep = np.where(time > 0, 0.5 ** (self._spec.season / p.ARRIVALS_HALF_LIFE), 1.0)
         self._events[own] = keep * self._events[own] + grid.in_cells(events * (watched > 0))
         self._watched[own] = keep * self._watched[own] + time
@@ -48,17 +52,9 @@ class Arrivals:
         rate = rate[:, grid.cell_of_bin]
         return rate if forecast is None else np.minimum(forecast, 2 * rate)
 
-    def shift(self, key: int, change: Change, weekdays: frozenset[int]) -> None:
-        grid = grid_of(self._spec)
-        widths = np.diff(grid.cell_edges)
-        coarse = Change(
-            grid.in_cells(change.before) / widths, grid.in_cells(change.after) / widths, True
-        )
-        days = np.s_[key, sorted(weekdays)]
-        watched = self._watched[days]
-        self._events[days] = (
-            coarse.apply(quotient(self._events[days], watched), watched > 0) * watched
-        )
+    def shut(self, key: int, bins: Mask, weekdays: frozenset[int]) -> None:
+        """Count on no more events in these bins, until some come."""
+        self._events[key, sorted(weekdays)] *= grid_of(self._spec).in_cells(bins) == 0
 
     def _by_cell(self, day: Day) -> Array:
         """All weekdays' rate, moved towards this one's as far as its own events prove it."""

@@ -17,7 +17,7 @@ from .experts import EXPERTS, ErrorAutoregression, advise
 from .history import DayRing
 from .profiles import Profiles, WeekdayPooling
 from .stacking import Stack
-from .yardsticks import Yardsticks
+from .yardsticks import Yardsticks, movement
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class ExpertForecasts:
     spread: Array
     """(keys, blocks) the standard deviation of an ordinary day."""
     candidates: Array
-    """(keys, 3, blocks) the experts' combination, and the two yardsticks."""
+    """(keys, 5, blocks) the experts' combination, and the yardsticks."""
 
 
 class Ensemble:
@@ -98,6 +98,14 @@ class Ensemble:
         median = fitted.weighting.median[own]
         return np.where(np.isnan(median), fitted.means[own], median)
 
+    def movement(self) -> Array:
+        """(keys,) how far the rate has lately moved from one day to the next."""
+        return movement(self._fitted())
+
+    def size(self) -> Array:
+        """(keys,) the mean size of a rate, over the week."""
+        return np.abs(self._fitted().means).mean(axis=(1, 2)) + p.SMALLEST
+
     def rest_day(self) -> Array:
         """(keys, blocks) the profile of the weekday that is least like the others."""
         profiles = self._fitted().means
@@ -149,6 +157,7 @@ class Ensemble:
         ring, fitted = self._ring, self._fitted()
         ring.mean = fitted.earlier
         ring.push(values, coverage, ring.values[:, 0] / fitted.levels[:, 0], fitted.weights[:, 0])
+        ring.forget_empty_past(p.ADOPT_DAYS + 1)
         self._last = (self._last or 0) + 1
         self._profiles = self._advised = None
 

@@ -32,6 +32,11 @@ class Change:
         )
         return np.where((rates >= 0) & (self.after >= 0), moved.clip(0), moved)
 
+    def extent(self) -> float:
+        """The mean change, as a share of the larger of the two curves."""
+        size = np.maximum(np.abs(self.before), np.abs(self.after)).sum() + p.SMALLEST
+        return float(np.abs(self.after - self.before).sum() / size)
+
     def reversed(self) -> "Change":
         return Change(self.after, self.before, self.proportional)
 

@@ -49,6 +49,8 @@ class Detail:
             smooth = connect(means(pair, blocks), len(before))
             was, now = (pair - smooth) / statistic.size(smooth).mean(axis=1, keepdims=True)
             self._means[key, :, weekday] += (now - was).clip(-1e9, 1e9)
+            # The change is known from a few days, so the next ones count for more.
+            self._weights[key, :, weekday] /= 1 + 30 * means(np.abs(now - was), blocks).clip(max=1)
 
     def refine(self, blocks: Array, shares: Array) -> Array:
         """(keys, bins) with the mean rates `blocks`, drawing on weekdays by their `shares`."""

@@ -9,6 +9,7 @@ from ..functional.process import Conditioning
 from ..grid import grid_of
 from ..measures import Readings, statistic_of
 from ..pooling import connect, means
+from .batches import Batches
 from .expectation import LEVEL, PROPORTIONAL, SAMPLING, SLOW, Expectation, correlations
 
 _FIRST_GUESS = np.array([0.05, 0.05, 0.03, 0.03, 0.03, 1.0]) ** 2
@@ -24,6 +25,9 @@ class ErrorModel:
         """(keys,) what one event adds to a total."""
         self.afternoons: Array = np.ones(keys)
         """(keys,) the mean z² of the day's second half, as projected from its first."""
+        self.batches = Batches(spec, keys)
+        self._movement: Array = np.zeros(keys)
+        self._unit: Array = np.zeros(keys)
         self._variances: Array = np.tile(_FIRST_GUESS, (keys, 1))
         self._freedom: Array = np.zeros((keys, 6))
         self._curves = CoMoment(blocks, 1 - 0.5 ** (1 / p.COVARIANCE_HALF_LIFE), (keys,))
@@ -35,7 +39,22 @@ class ErrorModel:
         walk = p.LEVEL_WALK * (variances[:, LEVEL] + variances[:, SLOW])
         variances[:, LEVEL] += walk * (min(ahead, p.LONGEST_WALK) - 1)
         components = connect(self._components, grid_of(self.spec).cells)
-        return Expectation(self.spec, rate, variances, components, self.quantum)
+        return Expectation(
+            self.spec,
+            rate,
+            variances,
+            components,
+            self.quantum,
+            self._unit,
+            self._movement,
+            self.batches.cells(),
+        )
+
+    def learn_scale(self, size: Array, movement: Array) -> None:
+        """(keys,) of a usual rate, and how far one moves in a day."""
+        # The unit moves no faster than the variances can follow.
+        moved = quotient(size, self._unit, 1.0).clip(0.5, 2) ** (1 / p.ERROR_MEMORY)
+        self._unit, self._movement = np.where(self.days > 0, self._unit * moved, size), movement
 
     def learn_quantum(self, readings: Readings) -> None:
         today = statistic_of(self.spec).quantum(readings)

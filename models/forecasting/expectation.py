@@ -13,7 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from .. import parameters as p
-from ..curves import Array, CurveSpec
+from ..curves import Array, CurveSpec, Mask
 from ..functional.process import Conditioning
 from ..grid import grid_of
 from ..measures import Readings, Statistic, statistic_of
@@ -35,6 +35,12 @@ class Expectation(Stacked):
     """(keys, components, cells) each scaled by its standard deviation."""
     quantum: Array
     """(keys,) what one event adds to a total."""
+    unit: Array
+    """(keys,) the usual size, for a measure whose errors do not follow its level."""
+    movement: Array
+    """(keys,) how far the rate usually moves from one day to the next."""
+    wandering: Mask
+    """(keys, cells) those in which a daily batch may fall."""
     dated: Array | None = None
     """(keys, cells, cells) what doubt about the calendar adds to the covariance of f."""
     factor: Array | float = 1.0
@@ -47,7 +53,12 @@ class Expectation(Stacked):
     @cached_property
     def size(self) -> Array:
         """(keys, bins)"""
-        return self.statistic.size(self.rate)
+        size = self.statistic.size(self.rate)
+        return (
+            np.where(self.unit[:, None] > 0, self.unit[:, None], size)
+            if self.statistic.interval_scale
+            else size
+        )
 
     def kernel(self) -> Array:
         """(keys, cells, cells) the covariance of f."""
@@ -71,8 +82,11 @@ class Expectation(Stacked):
 
     def floor(self, size: Array) -> Array:
         """(keys, ...) the least variance of a total: half an event, or a sliver of its size."""
-        half = self.quantum.reshape(-1, *[1] * (size.ndim - 1)) / 2
-        return half**2 + (p.RESOLUTION * size) ** 2 + p.SMALLEST**2
+        share = np.maximum(
+            p.RESOLUTION, p.LEAST_OF_MOVEMENT * self.movement / self.size.mean(axis=1)
+        )
+        half, share = np.reshape([self.quantum / 2, share], (2, -1, *[1] * (size.ndim - 1)))
+        return np.square(share * size) + (half**2 + p.SMALLEST**2)
 
     def condition(self, readings: Readings, noise: Array | None = None) -> Conditioning:
         """`noise` (keys, bins) saves working it out again."""
@@ -83,6 +97,7 @@ class Expectation(Stacked):
         loading = np.abs(self.rate) if self.statistic.proportional else self.size
         by_bin = [weight * self.size, weight * loading, weight * (readings.rate - self.rate), noise]
         size, loading, errors, variance = grid.in_cells(np.array(by_bin))
+        loading *= ~self.wandering
         return Conditioning(self.kernel(), loading, np.maximum(variance, self.floor(size)), errors)
 
 

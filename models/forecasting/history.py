@@ -35,6 +35,12 @@ class DayRing:
         self.values = np.concatenate([self.values[:, 1:], values[:, None]], axis=1)
         self.coverage = np.concatenate([self.coverage[:, 1:], coverage[:, None]], axis=1)
 
+    def forget_empty_past(self, days: int) -> None:
+        """For keys that had shown nothing at all until these last days, and something on each."""
+        busy = self.values.any(axis=2)
+        woken = busy[:, -days:].all(axis=1) & ~busy[:, :-days].any(axis=1) & ~self.mean.any((1, 2))
+        self.coverage[woken, :-days] = self.evidence[woken] = 0
+
     def by_week(self, days: Array) -> Array:
         """(keys, days, ...) as (keys, weeks, season, ...)."""
         return days.reshape(len(days), -1, self.season, *days.shape[2:])

@@ -127,7 +127,10 @@ class Predictors:
         self.intervals.learn_one(
             expectation, readings.only(scored & (self.errors.days[:, None] > 0)), trusted
         )
+        self.errors.learn_scale(self.ensemble.size(), self.ensemble.movement())
         self.errors.learn_quantum(learned.only(sound))
+        forecast = readings.only(~np.isnan(rates) & dated.usual)
+        self.errors.batches.learn_one(expectation.rate, forecast, self.errors.quantum)
         self.errors.learn_one(expectation.rate, learned.only(sound & scored), weight)
         ordinary = learned.only(sound)
         self.arrivals.learn_one(

@@ -53,18 +53,26 @@ def weigh(ring: DayRing, statistic: Statistic) -> Weighting:
     ordinary = or_zero(pointwise_median(np.where(outlyingness > 0, outlyingness, np.nan), axis=1))
     noise = _MEAN_TO_DEVIATION * ordinary
     limit = p.ODD_BLOCK * noise[:, None, None] + _one_event(values, usual)[:, None, None] / scale
+    # An hour that is far from its median on a quarter of busy days is just a noisy hour.
+    often = np.sort(distance, axis=1)[np.arange(len(seen)), -1 - seen.any(axis=2).sum(axis=1) // 4]
+    limit = np.maximum(limit, often[:, None] * (seen.sum(axis=1, keepdims=True) > 7))
     excess = quotient(outlyingness, p.ODD_DAY * ordinary[:, None]).clip(max=1e6)
     trust = np.minimum(quotient(limit, distance, 1.0), 1) / (1 + excess[..., None] ** 4)
     return Weighting(median, trust * seen, coverage, noise)
 
 
 def _wild(ring: DayRing) -> Mask:
-    """Blocks far beyond the third highest day's peak. This needs no like days, so no wait."""
+    """Blocks far beyond what a quarter of busy days have reached, and two of their own weekday.
+
+    This needs no like days to compare with, and so guards a key from its second day on.
+    """
     size = np.abs(ring.values) * (ring.coverage > 0)
-    days = (ring.coverage > 0).any(axis=2).sum(axis=1)
-    rank = np.minimum(days // 2, 2)
-    peak = np.sort(size.max(axis=2), axis=1)[np.arange(len(size)), -1 - rank]
-    return size > p.WILD * peak[:, None, None]
+    peaks, days = size.max(axis=2), (ring.coverage > 0).any(axis=2).sum(axis=1)
+    busy = (peaks > 0).sum(axis=1)
+    rank = np.maximum(busy // 4, np.maximum(busy - 1, days > 7).clip(0, 2))
+    common = np.sort(peaks, axis=1)[np.arange(len(size)), -1 - rank]
+    weekly = np.sort(ring.by_week(peaks), axis=1)[:, -2] * (ring.season > 1)
+    return size > p.WILD * np.maximum(common[:, None], ring.by_day(weekly))[..., None]
 
 
 def _median_of_like_days(ring: DayRing, values: Array) -> Array:

@@ -37,8 +37,12 @@ class Statistic(Shared):
 
     proportional: ClassVar[bool] = True
     """Whether a change scales the curve, as opposed to adding to it."""
+    interval_scale: ClassVar[bool] = False
+    """Whether zero is just another level, near which errors are no smaller."""
     counts_events: ClassVar[bool] = False
     """Whether the values are themselves numbers of events."""
+    heavy_tailed: ClassVar[bool] = False
+    """Whether one event can outweigh a thousand others."""
     power: ClassVar[float] = 1 / 2
     """Of the transformation under which errors are about symmetric."""
     offset: ClassVar[float] = 1 / 3

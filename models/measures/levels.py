@@ -10,7 +10,9 @@ class Mean(Statistic):
     """Var = dispersion / events. A change adds to the level, which may lie anywhere."""
 
     proportional = False
+    interval_scale = True
     offset = 2.0
+    heavy_tailed = True
 
     def noise(self, rate: Array, weight: Array, events: Array) -> Array:
         # However thinly one event is spread over bins, it is no noisier than one event.

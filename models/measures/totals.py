@@ -27,6 +27,7 @@ class Sum(Statistic):
 
     power = 1 / 3
     offset = 2.0
+    heavy_tailed = True
 
     def noise(self, rate: Array, weight: Array, events: Array) -> Array:
         return weight * np.abs(rate)

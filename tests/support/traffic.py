@@ -8,6 +8,7 @@ import numpy as np
 
 from daycurve.models.baseline import Baseline
 from daycurve.models.curves import Curve, CurveSpec, Day
+from daycurve.models.detection.baselines import Baselines
 from daycurve.models.detection.settings import BandSettings
 
 WEEK = (1, 1, 1.05, 1.1, 1.25, 0.9, 0.6)
@@ -98,3 +99,32 @@ def without(curve, start, end=None):
     gap[start:end] = True
     values, events = (np.where(gap, np.nan, x) for x in (curve.values, curve.events))
     return replace(curve, values=values, exposure=curve.exposure * ~gap, events=events)
+
+
+def histories(make, days, seeds=range(4), **settings):
+    """Each seed's incidents, as (day, episode) pairs. `make(seed, index)` gives a day's curve."""
+    stack = Baselines(make.spec, len(seeds), BandSettings(**settings))
+    found = [[] for _ in seeds]
+    for index in range(days):
+        curves = [make(seed, index) for seed in seeds]
+        for own, verdict in zip(found, stack.assess(curves).verdicts, strict=True):
+            own += (
+                [(index, one) for one in verdict.episodes if not one.continued] if verdict else []
+            )
+        stack.learn_one(curves)
+    return found
+
+
+@dataclass(frozen=True)
+class Story:
+    """Traffic whose rate is multiplied by `factor(index)`, for `histories`."""
+
+    traffic: Traffic
+    factor: object
+
+    @property
+    def spec(self):
+        return self.traffic.spec
+
+    def __call__(self, seed, index):
+        return replace(self.traffic, seed=seed).day(index, self.factor(index))

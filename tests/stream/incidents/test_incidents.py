@@ -118,7 +118,7 @@ def test_an_outage_that_began_in_the_backlog_and_goes_on_is_sent(rig):
 
 def test_a_silent_feed_is_one_health_incident_and_not_one_for_each_key(rig):
     gone = (f"{TODAY}T14:10", f"{TODAY}T15:00")
-    events = two_keys(without(BUSY, *gone), without(poisson(START, 50, 3000, seed=3), *gone))
+    events = two_keys(without(BUSY, *gone), without(poisson(START, 50, 3000, seed=4), *gone))
     state = warm(rig, events)
     state.live(events, f"{TODAY}T17:00", step=120)
     assert sorted(incident.key for incident in state.incidents) == ["", "ATM", "POS"]

@@ -1,0 +1,77 @@
+"""A change of routine is one incident, and the way back is none. Each holds on every seed."""
+
+import numpy as np
+import pytest
+from traffic import Story, Traffic, at, between, histories, two_peaks
+
+HOURS = (np.arange(1024) + 0.5) * 24 / 1024
+SHOP = Traffic(events=5000, shape=lambda hours: (1 + two_peaks(hours)) * (hours > 8) * (hours < 20))
+BUSY = Traffic(events=5000)
+# So that what is counted is the change, and not the false alarms of 200 healthy days.
+STRICT = {"false_alarm_rate": 0.0002}
+
+
+def days_alerted(traffic, factor, days, **settings):
+    found = histories(Story(traffic, factor), days, **STRICT | settings)
+    return [sorted({day for day, _ in own}) for own in found]
+
+
+@pytest.mark.parametrize("shut", [between(0, 9.5, 0), between(18, 24, 0)], ids=["opens", "closes"])
+def test_other_opening_hours_are_one_incident_and_the_old_ones_none(shut):
+    found = histories(Story(SHOP, lambda day: shut if 30 <= day < 50 else 1), 56, **STRICT)
+    assert [[(day, one.kind) for day, one in own] for own in found] == [[(30, "silence")]] * 4
+
+
+def test_a_rest_day_that_comes_and_goes_is_one_incident():
+    assert days_alerted(SHOP, lambda day: day not in (30, 37, 44, 65), 68) == [[30]] * 4
+
+
+def test_a_month_of_other_habits_alerts_only_as_it_begins():
+    late = two_peaks(HOURS - 3) / two_peaks(HOURS)
+    for days in days_alerted(BUSY, lambda day: late if 30 <= day < 55 else 1, 62):
+        assert days in ([30], [30, 31])
+
+
+@pytest.mark.parametrize("length", [4, 10])
+def test_the_end_of_a_campaign_is_no_drop(length):
+    assert days_alerted(BUSY, lambda day: 2 if 30 <= day < 30 + length else 1, 48) == [[30]] * 4
+
+
+def with_batch(hour):
+    return 1 + 12 * np.isin(np.arange(1024) - at(hour), [0, 1]) / two_peaks(HOURS)
+
+
+def test_a_batch_job_that_moves_by_an_hour_alerts_on_one_day():
+    assert days_alerted(BUSY, lambda day: with_batch(6.2 + (day >= 30)), 45) == [[30]] * 4
+
+
+def test_a_batch_job_that_wanders_is_quiet_and_is_missed_when_it_fails():
+    starts = 6.5 + np.random.default_rng(0).uniform(-1, 1, 50) / 6
+    assert (
+        days_alerted(BUSY, lambda day: 1 if day == 48 else with_batch(starts[day]), 50)
+        == [[48]] * 4
+    )
+
+
+def test_the_same_midday_outage_on_two_days_running_pages_twice():
+    outage = between(12, 14, 0)
+    assert days_alerted(BUSY, lambda day: outage if day in (30, 31) else 1, 34) == [[30, 31]] * 4
+
+
+def test_an_outage_on_a_day_of_new_hours_still_alerts():
+    def factor(day):
+        return between(0, 9.5, day < 30) * between(14, 15, day != 32)
+
+    for own in histories(Story(SHOP, factor), 34, **STRICT):
+        [_, (day, episode)] = own
+        assert day == 32
+        assert at(14) < episode.fired < at(14.2)
+
+
+def test_an_outage_that_ends_on_its_fifth_day_is_not_adopted():
+    def factor(day):
+        return {30: between(9, 24, 0.3), 34: between(0, 15, 0.3)}.get(
+            day, 0.3 if 30 < day < 34 else 1
+        )
+
+    assert days_alerted(BUSY, factor, 42) == [[30]] * 4
