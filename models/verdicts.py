@@ -52,6 +52,8 @@ class Episode:
     test: Test = "midnight"
     """The one that opened it."""
     ended_by: Ending | None = None
+    calm_since: int | None = None
+    """Where it will have ended, unless it comes back before that is sure."""
 
 
 @dataclass(frozen=True)

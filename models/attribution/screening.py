@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import logit, ndtri, xlogy
 
 from ..curves import Array
+from ..pooling import cumulative
 
 WINDOWS = (1, 2, 3, 6, 12)
 """In slots. A longer departure is for the whole ratio's own band to find."""
@@ -35,7 +36,7 @@ def window_scores(
     sampling, plus that of healthy slices' wandering, as past days have shown it. Without the
     latter, the score would be ±√D.
     """
-    running = np.pad(np.cumsum([trials, successes], axis=2), ((0, 0), (0, 0), (1, 0)))
+    running = cumulative(np.array([trials, successes]))
     ends = np.arange(1, trials.shape[1] + 1)
     windows = [running[..., 1:] - running[..., np.maximum(ends - n, 0)] for n in WINDOWS]
     n, s = np.maximum(np.stack(windows, axis=1), 0)

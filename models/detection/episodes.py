@@ -142,8 +142,10 @@ class _Course:
                 return self._ended(departure, back_at, "recovered"), int(ends[sure]), None
             departure = departure.relapsed(relapse)
         if news is None:
-            faded = closed and self._faded(departure)
-            return self._ended(departure, *((bins, "faded") if faded else (None, None))), bins, None
+            if closed and self._faded(departure):
+                return self._ended(departure, bins, "faded"), bins, None
+            calm = back_at if self._relapse(calm_from, stop - 1) is None else None
+            return self._ended(departure, None, None, calm), bins, None
         if back_at is not None and self._relapse(calm_from, stop - 1) is None:
             return self._ended(departure, back_at, "recovered"), news.end, news
         return self._ended(departure, news.end, "superseded"), news.end, news
@@ -275,7 +277,9 @@ class _Course:
         rest = Scan(scan.band, scan.readings.only(np.arange(grid.bins) >= last))
         return bool(side * rest.z[0, MIDNIGHT, -1, -1] < p.FADED)
 
-    def _ended(self, departure: Departure, edge: int | None, ending: Ending | None) -> Departure:
+    def _ended(
+        self, departure: Departure, edge: int | None, ending: Ending | None, calm: int | None = None
+    ) -> Departure:
         episode, ends = departure.episode, self._grid.ends
         until = self._grid.bins if edge is None else edge
         during = (
@@ -295,7 +299,9 @@ class _Course:
         elif (self._silent & during).any():
             kind = "silence"
         score = float(self.scan.distance[0, during].max(initial=episode.score))
-        episode = replace(episode, kind=kind, ended=edge, score=score, ended_by=ending)
+        episode = replace(
+            episode, kind=kind, ended=edge, score=score, ended_by=ending, calm_since=calm
+        )
         effect = (
             departure.breach.side
             * errors.sum()

@@ -26,10 +26,14 @@ class Change:
         before, after = np.abs(self.before), np.abs(self.after)
         floor = p.SIZE_FLOOR * max(before.mean(), after.mean()) + p.SMALLEST
         own, usual = ((x * seen).sum(axis=-1, keepdims=True) for x in (np.abs(rates), before))
-        scale = quotient(own, usual * (before.mean() > floor), 1.0)
-        moved = scale * self.after + (rates - scale * self.before) * (after + floor) / (
-            before + floor
-        )
+        if p.WILD * before.sum() < after.sum():
+            # A closed day opens. It has no size to scale by, and earlier days may have been open.
+            is_open = 2 * own > (after * seen).sum(axis=-1, keepdims=True)
+            return np.where(is_open, rates, self.after)
+        scale, gain = quotient(own, usual, 1.0).clip(max=2), (after + floor) / (before + floor)
+        moved = scale * self.after + (rates - scale * self.before) * gain
+        most = 2 * after + np.abs(rates) * max(after.sum() / (before.sum() + p.SMALLEST), 1)
+        moved = moved.clip(-most, most)
         return np.where((rates >= 0) & (self.after >= 0), moved.clip(0), moved)
 
     def extent(self) -> float:

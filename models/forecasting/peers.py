@@ -41,7 +41,7 @@ def _log_ratios(totals: Array) -> Array:
     for _ in range(2):
         usual = np.stack([np.nanmedian(logs[:, day::7], axis=1) for day in range(7)], axis=1)
         logs = logs - usual[:, weekdays]
-        padded = np.pad(logs, ((0, 0), (_AROUND, _AROUND)), constant_values=np.nan)
+        padded = np.pad(logs, np.array([(0, 0), (_AROUND, _AROUND)]), constant_values=np.nan)
         logs = logs - np.nanmedian(sliding_window_view(padded, 2 * _AROUND + 1, axis=1), axis=2)
     return logs
 

@@ -39,6 +39,7 @@ class IncidentTracker:
         self._monitor, self._key, self.latest = monitor, key, latest
         self.changed: dict[str, Incident] = {}
         self.evidence: list[Evidence] = []
+        self._calm_since: int | None = None
 
     @property
     def firing(self) -> bool:
@@ -63,9 +64,15 @@ class IncidentTracker:
             if not self.firing:
                 self._open(episode, period, fired, envelope(episode))
             self._update(episode, period, ended)
-            goes_on = ended is None
+            goes_on, calm = ended is None, episode.calm_since
+            self._calm_since = None if calm is None else self._monitor.instant(period, calm)
         if not goes_on:
             self.resolve(self._monitor.instant(period, edge), "relearned")
+
+    def changes(self, judged_until: int) -> list[tuple[Incident, int]]:
+        """The incidents that changed, each with the time up to which it is known to have lasted."""
+        seen = judged_until if self._calm_since is None else self._calm_since
+        return [(incident, seen) for incident in self.changed.values()]
 
     def resolve(self, instant: int, why: str | None) -> None:
         if self.latest is not None and self.firing:

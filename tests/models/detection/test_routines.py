@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from traffic import Story, Traffic, at, between, histories, two_peaks
 
+from daycurve.models.forecasting.change import Change
+
 HOURS = (np.arange(1024) + 0.5) * 24 / 1024
 SHOP = Traffic(events=5000, shape=lambda hours: (1 + two_peaks(hours)) * (hours > 8) * (hours < 20))
 BUSY = Traffic(events=5000)
@@ -75,3 +77,11 @@ def test_an_outage_that_ends_on_its_fifth_day_is_not_adopted():
         )
 
     assert days_alerted(BUSY, factor, 42) == [[30]] * 4
+
+
+def test_a_closed_day_that_opens_again_does_not_multiply_the_days_that_were_open():
+    open_day = 100 * two_peaks(HOURS)
+    change = Change(0.04 * open_day, open_day, proportional=True)
+    np.testing.assert_allclose(
+        change.apply(np.array([0.04, 1.1])[:, None] * open_day), [open_day, 1.1 * open_day]
+    )

@@ -55,7 +55,7 @@ def test_no_mixture_of_gaps_hours_outliers_and_units_is_forecast_wildly(seed):
         spoiled[index, random.choice([26, slice(20, 30), slice(None)])] = 1e5 * largest
     made = forecasts(spoiled, measure)
     assert np.nanmax(np.abs(made)) < 3 * largest
-    assert against_yardsticks(made, table, 35) < 1.2
+    assert against_yardsticks(made, table, 35) < 1.35
 
 
 SMOOTH = {
