@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from . import parameters as p
-from .curves import Curve, CurveSpec, Day, Forecast
+from .curves import Array, Curve, CurveSpec, Day, Forecast
 from .detection.baselines import Baselines
 from .detection.envelopes import envelope_left, midnight_envelope
 from .detection.settings import BandSettings
@@ -31,6 +31,15 @@ class Status:
     """How the key is judged, in a sentence or two."""
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What every look of a day needs of its forecast. Each part is None until there is one."""
+
+    day: Day
+    expected: Array | None
+    chart: Envelope | None
+
+
 class _Issued:
     """What is asked for at every look of a day, and so is worked out once."""
 
@@ -54,7 +63,7 @@ class _Issued:
 class Baseline:
     """`Baselines` for one key."""
 
-    transient: ClassVar = ("settings", "_issued")
+    transient: ClassVar = ("settings", "revision", "outlook", "_issued")
 
     def __init__(
         self,
@@ -67,7 +76,25 @@ class Baseline:
         self.settings = settings
         self._model, self._forgetting = model, forgetting
         self._stack = Baselines(spec, 1, settings, model, forgetting)
+        self.revision = 0
+        """Goes up whenever it learns."""
+        self.outlook: Outlook | None = None
+        """Of the day that a `Cohort` last issued for it."""
         self._issued: _Issued | None = None
+
+    @property
+    def stack(self) -> Baselines:
+        return self._stack
+
+    @property
+    def recipe(self) -> tuple[str, float]:
+        """Its model and its forgetting."""
+        return self._model, self._forgetting
+
+    def become(self, stack: Baselines) -> None:
+        """Go on from this state of the one key, and drop what was worked out from the last."""
+        self._stack, self.outlook, self._issued = stack, None, None
+        self.revision += 1
 
     @property
     def predictor(self) -> Predictor:
@@ -100,11 +127,13 @@ class Baseline:
     def learn_one(self, curve: Curve) -> None:
         """Learn a closed day, less what was anomalous in it."""
         self._stack.learn_one([curve])
+        self.become(self._stack)
 
     def accept_level(self, curve: Curve) -> None:
         """Take this curve, just learned or still open, as the new normal, and end its episode."""
         if not self._stack.accept_level(0, curve):
             self._stack = Baselines(self.spec, 1, self.settings, self._model, self._forgetting)
+        self.become(self._stack)
 
     def status(self) -> Status:
         stack, settings, days = self._stack, self.settings, self.predictor.days

@@ -1,9 +1,20 @@
-"""Keys as a leading axis."""
+"""Keys as a leading axis.
 
+In a model of several keys, every array has keys first and every list has one entry a key. Plain
+values, and the attributes that a class names in `common`, are the same for all its keys.
+"""
+
+from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import Any, Self
+from functools import cache, cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
+
+from .curves import CurveSpec, Day, same_day
+from .state import Shared
+
+Model = TypeVar("Model")
 
 
 class Stacked:
@@ -18,3 +29,82 @@ class Stacked:
             **{name: x[key : key + 1] for name, x in parts.items() if isinstance(x, np.ndarray)},
             **{name: x.take(key) for name, x in parts.items() if isinstance(x, Stacked)},
         )
+
+
+def stack(models: Sequence[Model]) -> Model:
+    """One model of the keys of several. Arrays are copied; the entries of lists are not.
+
+    Attributes that are `transient` become None. ValueError if what is common differs.
+    """
+    parts: Sequence[Any] = models
+    first = parts[0]
+    if isinstance(first, np.ndarray):
+        return np.concatenate(parts)  # pyright: ignore[reportReturnType]
+    if isinstance(first, list):
+        return [entry for part in parts for entry in part]  # pyright: ignore[reportReturnType]
+    if not _has_parts(type(first)):
+        return _agreed(parts)
+    whole, (cleared, common) = object.__new__(type(first)), _roles(type(first))
+    for name in _stored(first):
+        values = [getattr(part, name) for part in parts]
+        joined = None if name in cleared else _agreed(values) if name in common else stack(values)
+        vars(whole)[name] = joined
+    return whole
+
+
+def unstack(model: Model, keys: int) -> list[Model]:
+    """The inverse of `stack`: a model of each key, which holds no view of the whole."""
+    whole: Any = model
+    parts: list[Any]
+    if isinstance(whole, np.ndarray):
+        parts = [whole[key : key + 1].copy() for key in range(keys)]
+    elif isinstance(whole, list):
+        parts = [whole[key : key + 1] for key in range(keys)]
+    elif not _has_parts(type(whole)):
+        parts = [whole] * keys
+    else:
+        parts = [object.__new__(type(whole)) for _ in range(keys)]
+        cleared, common = _roles(type(whole))
+        for name in _stored(whole):
+            value = None if name in cleared else getattr(whole, name)
+            values = [value] * keys if name in common else unstack(value, keys)
+            for part, own in zip(parts, values, strict=True):
+                object.__setattr__(part, name, own)
+    return parts
+
+
+def _agreed(values: Sequence[Any]) -> Any:
+    first = values[0]
+    for other in values:
+        if other is not first and not _equal(first, other):
+            raise ValueError(f"keys that are stacked must have this in common: {first!r}")
+    return first
+
+
+def _equal(a: Any, b: Any) -> bool:
+    if isinstance(a, Day):
+        return same_day(a, b)
+    if isinstance(a, Shared):
+        return type(a) is type(b)
+    return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
+
+
+def _stored(model: object) -> list[str]:
+    derived = _derived(type(model))
+    return [name for name in vars(model) if name not in derived]
+
+
+@cache
+def _has_parts(kind: type) -> bool:
+    ours = kind.__module__.startswith(f"{__package__}.") and kind.__dictoffset__ != 0
+    return ours and not issubclass(kind, Shared | CurveSpec | Day)
+
+
+@cache
+def _roles(kind: type) -> tuple[frozenset[str], frozenset[str]]:
+    return frozenset(getattr(kind, "transient", ())), frozenset(getattr(kind, "common", ()))
+
+
+@cache
+def _derived(kind: type) -> frozenset[str]:
+    return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name), cached_property))

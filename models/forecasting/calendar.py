@@ -60,6 +60,7 @@ class CalendarEffects:
     """
 
     transient: ClassVar = ("_latest",)
+    common: ClassVar = ("_ordinals", "_phases", "_met")
 
     def __init__(self, keys: int, spec: CurveSpec) -> None:
         self.spec = spec
@@ -77,6 +78,11 @@ class CalendarEffects:
         self._lent_log_odds = np.zeros(keys)
         """How much better the other keys have foretold this one than it has itself."""
         self._latest: _Estimate | None = None
+
+    @property
+    def dates(self) -> bytes:
+        """Equal for those that remember the same days."""
+        return self._ordinals.tobytes() + self._met.tobytes()
 
     def predict(self, day: Day) -> tuple[Array, Array]:
         """(keys,) the log factor's mean and variance."""
@@ -113,6 +119,10 @@ class CalendarEffects:
         """Keep a day, without scoring what was foretold of it."""
         assert facts.date is not None
         slot = facts.date.toordinal() % MEMORY_DAYS
+        # Stacks that were one still share the ring, so it is never written in place.
+        self._ordinals, self._phases, self._met = (
+            ring.copy() for ring in (self._ordinals, self._phases, self._met)
+        )
         self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
         self._met[slot] = np.packbits(rules_of(facts))
         self._ratios[:, slot], self._residuals[:, slot] = (
@@ -177,7 +187,7 @@ class CalendarEffects:
             doubt = np.where(likely, 1 - chance + EFFECT_SPREAD**2, chance * (chance > 0.25))
             parts.append((name, odd * likely))
             variance, taken = variance + doubt * odd**2, taken | likely
-        return _Estimate(facts, parts, variance, nearer)
+        return _Estimate(facts, parts, variance * (self._days > 0), nearer)
 
     def _alternation(self, day: date) -> Array:
         """(keys,) the evidence that this weekday has two kinds of week."""

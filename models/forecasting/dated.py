@@ -10,6 +10,7 @@ from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
 from ..functional.median import pointwise_median
 from ..grid import grid_of
 from ..measures import Readings
+from ..stacks import stack
 from .calendar import WORTH_TELLING, CalendarEffects, Effect
 from .date_rules import special_kind
 from .expectation import SLOW, Expectation, correlations
@@ -34,8 +35,8 @@ class DatedForecast:
     rest_day: Array
     adjustments: list[Adjustment]
     rates: Array
-    covariance: Array | None
-    """(keys, cells, cells) that the date adds to the relative errors."""
+    covariance: Array
+    """(keys, cells, cells) that the date adds to the relative errors; (keys, 1, 1) if all alike."""
     usual: Mask
     """(bins,) those in no declared holiday or event."""
 
@@ -57,17 +58,25 @@ class DatedModel:
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec = spec
-        self._effects, self._special = CalendarEffects(keys, spec), SpecialDays()
+        self._effects, self._special = (
+            CalendarEffects(keys, spec),
+            [SpecialDays() for _ in range(keys)],
+        )
         self._errors = np.full((keys, _NOISE_DAYS), np.nan, np.float32)
         """The absolute log errors of recent days' totals."""
         self._errors[:, -2:] = _FIRST_NOISE
+
+    @property
+    def history(self) -> bytes:
+        """Equal for models that can be stacked."""
+        return self._effects.dates
 
     def forecast(self, day: Day, ordinary: Array, rest_day: Callable[[], Array]) -> DatedForecast:
         mean, variance = self._effects.predict(day)
         factor = np.exp(mean)[:, None]
         rates, usual = ordinary * factor, np.full(self._spec.bins, not day.holiday)
         resting = or_zero(rest_day() * factor) if special_kind(day) else rates
-        adjustments = self._special.adjust(day, or_zero(rates), resting)
+        adjustments = self._adjust(day, or_zero(rates), resting)
         for event in day.facts.events:
             usual[event.start : event.stop] = False
         if adjustments:
@@ -95,7 +104,11 @@ class DatedModel:
         """From all that was observed: the first paydays alert, and must be learned all the same."""
         weight, ordinary = readings.weight, or_zero(made.ordinary)
         if made.adjustments:
-            self._special.learn(day, readings.rate, weight, ordinary * made.factor, made.rest_day)
+            curves = np.stack(
+                [readings.rate, weight, ordinary * made.factor, made.rest_day], axis=1
+            )
+            for special, own in zip(self._special, curves, strict=True):
+                special.learn(day, *own[:, None])
             return
         observed, expected = np.vecdot(weight, readings.rate), np.vecdot(weight, ordinary)
         # A level has a ratio only if it is clear of zero, and a day only if most of it was seen.
@@ -115,9 +128,17 @@ class DatedModel:
         special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > WORTH_TELLING]
         return special + self._effects.reasons(day, key)
 
-    def _covariance(self, variance: Array, adjustments: list[Adjustment]) -> Array | None:
-        if not (adjustments or variance.any()):
-            return None
+    def _adjust(self, day: Day, rates: Array, resting: Array) -> list[Adjustment]:
+        """Key by key, since keys of different ages have different precedents."""
+        if not (special_kind(day) or day.facts.events):
+            return []
+        each = zip(self._special, rates[:, None], resting[:, None], strict=True)
+        made = [special.adjust(day, *curves) for special, *curves in each]
+        return [stack(parts) for parts in zip(*made, strict=True)]
+
+    def _covariance(self, variance: Array, adjustments: list[Adjustment]) -> Array:
+        if not adjustments:
+            return variance[:, None, None]
         grid, slow = grid_of(self._spec), correlations(self._spec)[SLOW]
         covariance = variance[:, None, None] * np.ones_like(slow)
         for one in adjustments:

@@ -15,6 +15,7 @@ from ..ingest.delays import DELAYS, RECENT, slots_of_bins
 from ..monitor import Monitor
 from ..records import DelayCounts
 from ..store import Between, Transaction
+from .lockstep import Steps, outlook
 
 _PARTS = (24, 12, 8, 4, 2, 1)
 _EVENTS_IN_A_PART = 20
@@ -132,13 +133,12 @@ def arrived_curve(
     period: int,
     cells: Array | None,
     edge: int | None = None,
-) -> Curve:
+) -> Steps[Curve]:
     """What the models see of a period, allowing for the events that are still on their way."""
     curve = monitor.curve(period, cells, edge)
     if habit is None:
         return curve
-    forecast = baseline.forecast(curve.day)
-    return as_arrived(monitor, habit, curve, forecast and forecast.expected)
+    return as_arrived(monitor, habit, curve, (yield from outlook(baseline, curve.day)).expected)
 
 
 def as_arrived(monitor: Monitor, habit: Array, curve: Curve, expected: Array | None) -> Curve:

@@ -19,7 +19,9 @@ from ...models.verdicts import Verdict
 from ..monitor import Monitor
 from ..records import Checkpoint, DayResult, DelayProfile, Override, Series
 from ..store import Between, Transaction, Where
+from . import lockstep
 from .arrivals import arrived_curve
+from .lockstep import Steps, alone
 
 CHECKPOINT_EVERY = 7
 """Periods."""
@@ -73,7 +75,7 @@ def load_habit(store: Transaction, series: Series) -> Array | None:
 
 def load_baseline(store: Transaction, monitor: Monitor, series: Series) -> Baseline:
     """The models that judge the key's open period."""
-    return restore_model(store, monitor, series, load_habit(store, series)).baseline
+    return alone(restore_model(store, monitor, series, load_habit(store, series))).baseline
 
 
 def restore_model(
@@ -84,7 +86,7 @@ def restore_model(
     *,
     amended: Sequence[int] = (),
     supposing: Sequence[Override] | None = None,
-) -> RestoredModel:
+) -> Steps[RestoredModel]:
     """As `load_baseline`, or from before some `amended` periods, or `supposing` other overrides."""
     where: Where = {"monitor": monitor.name, "key": series.key}
     monitor = monitor.for_key(store, series.key)
@@ -104,21 +106,21 @@ def restore_model(
     following = dict(pairwise([*periods, series.period]))
     for period, cells in monitor.cells(store, series.key, periods):
         _accept_levels(store, monitor, baseline, overrides, period)
-        curve = arrived_curve(monitor, baseline, habit, period, cells)
+        curve = yield from arrived_curve(monitor, baseline, habit, period, cells)
         if period >= changed:
-            restored.rejudged[period] = curve, baseline.score_one(curve)
-        learn(baseline, curve, overrides)
+            restored.rejudged[period] = curve, (yield from lockstep.score(baseline, curve))
+        yield from learn(baseline, curve, overrides)
         if is_checkpoint_due(monitor, then := replace(series, period=following[period]), period):
             restored.checkpoints.append(take_checkpoint(monitor, then, baseline))
     _accept_levels(store, monitor, baseline, overrides, series.period)
     return restored
 
 
-def learn(baseline: Baseline, curve: Curve, overrides: Sequence[Override]) -> None:
+def learn(baseline: Baseline, curve: Curve, overrides: Sequence[Override]) -> Steps[None]:
     if not any(
         override.kind == "exclude" and override.period == curve.day.index for override in overrides
     ):
-        baseline.learn_one(curve)
+        yield from lockstep.learn(baseline, curve)
 
 
 def _restored(saved: Checkpoint | None, monitor: Monitor, key: str) -> tuple[Baseline, int | None]:

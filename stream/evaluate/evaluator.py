@@ -19,15 +19,18 @@ from .amendments import KeyAmendments, pending_amendments
 from .arrivals import is_young, learn_habit
 from .checkpoints import RestoredModel, fingerprint, restore_model
 from .key_evaluator import KeyEvaluator
+from .lockstep import Steps, in_lockstep
 
 log = logging.getLogger(__name__)
 
 OnFault = Callable[[Series, Exception], None]
 """Hears that a key's models failed. The key is tried again later, and the others go on."""
 
-_KEYS_AT_ONCE = 300
-_CLOSES_AT_ONCE = 120
+_KEYS_AT_ONCE = 480
+_CLOSES_AT_ONCE = 240
 """Each is about half a second's work, after which the caller commits and polls again."""
+_KEYS_IN_LOCKSTEP = 24
+"""Enough to share the overhead of a call, and few enough for their arrays to stay in the cache."""
 
 
 @dataclass
@@ -39,7 +42,31 @@ class Evaluation:
     """Those that changed, each with the event time up to which it is judged."""
     outdated: dict[str, int] = field(default_factory=dict)
     """By key, the first amended period. Checkpoints after it go before any record is saved."""
+    closes: int = 0
+    """The periods that were learned, anew or again."""
     unfinished: bool = False
+
+    def add(self, other: "Evaluation") -> None:
+        self.records += other.records
+        self.incidents += other.incidents
+        self.outdated |= other.outdated
+        self.closes += other.closes
+        self.unfinished |= other.unfinished
+
+
+class _Round:
+    """What one transaction's keys have in common, and what is loaded for them all at once."""
+
+    def __init__(
+        self, store: Transaction, monitor: Monitor, due: list[Series], watermark: int, last: bool
+    ) -> None:
+        self.store, self.monitor, self.watermark, self.last = store, monitor, watermark, last
+        self.current = current = monitor.first_open(watermark)
+        self.edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
+        windows = store.load(Window, monitor=monitor.name, key=[s.key for s in due], period=current)
+        self.cells = {window.key: window.cells for window in windows}
+        self.amendments = pending_amendments(store, monitor, due, current)
+        self.habits, self.next_due = _habits(store, monitor, due), cache(monitor.due)
 
 
 @dataclass(frozen=True)
@@ -75,55 +102,66 @@ class Evaluator:
         due = store.load(Series, lock=True, order=order, limit=_KEYS_AT_ONCE, **where)
         if not due:
             return done
-        current = monitor.first_open(watermark)
-        edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
-        windows = store.load(Window, monitor=monitor.name, key=[s.key for s in due], period=current)
-        cells = {window.key: window.cells for window in windows}
-        amendments, next_due = pending_amendments(store, monitor, due, current), cache(monitor.due)
-        habits = _habits(store, monitor, due)
-        budget, monitor.lending = _CLOSES_AT_ONCE, self._lending
-        for series in due:
-            late, habit = amendments[series.key], habits.get(series.key)
-            own = monitor.for_key(store, series.key)
-            try:
-                surprised = late.incidents and is_young(monitor, current)
-                if monitor.state.amendments and (
-                    late.closed or series.period < current or surprised
-                ):
-                    habit = learn_habit(store, monitor, series.key, current)
-                models = self._take(store, own, series, habit, late.closed)
-                following = _following(monitor, series, late)
-                evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
-                if late.closed:
-                    evaluator.amend(models.rejudged)
-                evaluator.follow_events()
-                budget -= models.relearned + evaluator.close(before=current, most=budget)
-                if evaluator.series.period == current and evaluator.series.due is not None:
-                    evaluator.look(cells.get(series.key), max(edge, evaluator.series.looked))
-                evaluator.review(late.incidents)
-            except Exception as error:
-                if store.has_raised(error):
-                    raise
-                done.records += self._postpone(series, error, watermark)
-                continue
-            series = evaluator.series
-            behind = series.period < current
-            if series.due is not None:
-                then = next_due(series.period, series.looked)
-                evaluator.series = replace(series, due=then if behind else max(then, watermark + 1))
-                if behind or not last:
-                    kept = _CachedModel(series.shard, _stamp(own, series), evaluator.baseline)
-                    self._models[series.key] = kept
-            saved, changed = evaluator.finish()
-            done.records += [*models.checkpoints, *saved]
-            done.incidents += changed
-            if habit is not habits.get(series.key):
-                done.records.append(DelayProfile(monitor.name, series.key, habit))
-            if late.closed:
-                done.outdated[series.key] = min(late.closed)
-            if budget <= 0:
+        monitor.lending = self._lending
+        shared = _Round(store, monitor, due, watermark, last)
+        # Keys of one age can be stacked. In a replay those that were begun are finished first.
+        due.sort(key=lambda s: (last and s.key not in self._models, s.period, s.active))
+        for low in range(0, len(due), _KEYS_IN_LOCKSTEP):
+            some = due[low : low + _KEYS_IN_LOCKSTEP]
+            most = max((_CLOSES_AT_ONCE - done.closes) // len(some), 1)
+            for judged in self._judge_together(shared, some, most):
+                done.add(judged)
+            if done.unfinished or done.closes >= _CLOSES_AT_ONCE:
                 break
-        done.unfinished = budget <= 0 or len(due) == _KEYS_AT_ONCE
+        done.unfinished |= done.closes >= _CLOSES_AT_ONCE or len(due) == _KEYS_AT_ONCE
+        return done
+
+    def _judge_together(self, shared: _Round, keys: list[Series], most: int) -> list[Evaluation]:
+        """After a failure each key is tried alone, from the store, to find whose it was."""
+        try:
+            return in_lockstep([self._judge(shared, series, most) for series in keys])
+        except Exception as error:
+            for series in keys:
+                self._models.pop(series.key, None)
+            if shared.store.has_raised(error):
+                raise
+            if len(keys) == 1:
+                return [Evaluation(self._postpone(keys[0], error, shared.watermark))]
+        return [done for series in keys for done in self._judge_together(shared, [series], most)]
+
+    def _judge(self, shared: _Round, series: Series, most: int) -> Steps[Evaluation]:
+        """Close up to `most` periods of a key, and look at the present one if that is reached."""
+        store, monitor, current, key = shared.store, shared.monitor, shared.current, series.key
+        late, habit = shared.amendments[key], shared.habits.get(key)
+        own, surprised = monitor.for_key(store, key), late.incidents and is_young(monitor, current)
+        if monitor.state.amendments and (late.closed or series.period < current or surprised):
+            habit = learn_habit(store, monitor, key, current)
+        models = yield from self._take(store, own, series, habit, late.closed)
+        following = _following(monitor, series, late)
+        evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
+        if late.closed:
+            yield from evaluator.amend(models.rejudged)
+        yield from evaluator.follow_events()
+        closes = models.relearned + (yield from evaluator.close(before=current, most=most))
+        if evaluator.series.period == current and evaluator.series.due is not None:
+            edge = max(shared.edge, evaluator.series.looked)
+            yield from evaluator.look(shared.cells.get(key), edge)
+        evaluator.review(late.incidents)
+
+        series = evaluator.series
+        behind = series.due is not None and series.period < current
+        if series.due is not None:
+            then = shared.next_due(series.period, series.looked)
+            due = then if behind else max(then, shared.watermark + 1)
+            evaluator.series = replace(series, due=due)
+            if behind or not shared.last:
+                self._models[key] = _CachedModel(series.shard, _stamp(own, series), models.baseline)
+        saved, changed = evaluator.finish()
+        done = Evaluation([*models.checkpoints, *saved], changed, closes=closes, unfinished=behind)
+        if habit is not shared.habits.get(key):
+            done.records.append(DelayProfile(monitor.name, key, habit))
+        if late.closed:
+            done.outdated[key] = min(late.closed)
         return done
 
     def _take(
@@ -133,11 +171,11 @@ class Evaluator:
         series: Series,
         habit: Array | None,
         amended: Sequence[int],
-    ) -> RestoredModel:
+    ) -> Steps[RestoredModel]:
         """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
         kept = self._models.pop(series.key, None)
         if amended or kept is None or kept.stamp != _stamp(monitor, series):
-            return restore_model(store, monitor, series, habit, amended=amended)
+            return (yield from restore_model(store, monitor, series, habit, amended=amended))
         return RestoredModel(kept.baseline)
 
     def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from ...models.baseline import Baseline
+from ...models.baseline import Baseline, Outlook
 from ...models.curves import Array, Curve, CurveSpec
 from ...models.pooling import pool, pool_observed
 from ...models.verdicts import Envelope, Episode, Verdict
@@ -28,8 +28,10 @@ from ..records import (
 )
 from ..store import Between, Transaction, Where
 from ..time.localtime import from_datetime
+from . import lockstep
 from .arrivals import arrived_curve, is_blind
 from .checkpoints import is_checkpoint_due, learn, take_checkpoint
+from .lockstep import Steps
 from .slice_scan import SliceScan
 
 PARTS = 24
@@ -71,7 +73,7 @@ class KeyEvaluator:
             self._tracker = IncidentTracker(self._monitor, self.series.key, latest)
         return self._tracker
 
-    def close(self, before: int, most: int) -> int:
+    def close(self, before: int, most: int) -> Steps[int]:
         """Close up to `most` periods before the given one, and return how many that was."""
         began = self.series.period
         if began >= before:
@@ -84,21 +86,20 @@ class KeyEvaluator:
         overrides = self._store.load(Override, **self._where, period=Between(began))
         for period, cells in self._monitor.cells(self._store, self.series.key, periods):
             if period == self.series.period and self.series.due is not None:
-                self._close_one(period, cells, overrides)
+                yield from self._close_one(period, cells, overrides)
         return len(periods)
 
-    def look(self, cells: Array | None, edge: int) -> None:
+    def look(self, cells: Array | None, edge: int) -> Steps[None]:
         """Judge the open period's bins before `edge`."""
         period = self.series.period
-        curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells, edge)
-        verdict = (
-            self._with_slices(self.baseline.score_one(curve, edge), curve, edge) if edge else None
-        )
+        curve = yield from self._arrived(period, cells, edge)
+        verdict, projection = yield from lockstep.look(self.baseline, curve, edge)
+        verdict = self._with_slices(verdict, curve, edge) if edge else None
         self._follow(verdict, curve, edge)
-        self._records.append(self._status(curve, edge, verdict))
+        self._records.append(self._status(curve, edge, verdict, projection))
         self.series = replace(self.series, looked=edge)
 
-    def amend(self, rejudged: Judged) -> None:
+    def amend(self, rejudged: Judged) -> Steps[None]:
         """Put on record what some closed periods look like now, against the forecasts as issued."""
         stored = self._store.load(IssuedForecast, **self._where, period=list(rejudged))
         issued = {forecast.period: forecast.expected for forecast in stored}
@@ -111,7 +112,7 @@ class KeyEvaluator:
             if closed - series.empty < period <= closed and np.nansum(curve.events):
                 self.series = replace(series, active=series.active + 1, empty=closed - period)
         self._judged |= rejudged
-        self.issue(RevisedForecast)
+        yield from self.issue(RevisedForecast)
 
     def review(self, incidents: Iterable[Incident]) -> None:
         """Of these incidents, mark those that late events have filled in."""
@@ -121,20 +122,20 @@ class KeyEvaluator:
                 locked = changed or self._store.get(Incident, lock=True, id=incident.id)
                 self.tracker.mark_delayed(locked or incident)
 
-    def follow_events(self) -> None:
+    def follow_events(self) -> Steps[None]:
         """Revise the open period's forecast, if the key's declared events have changed since."""
         if self.series.events != self._monitor.events.digest_before(self.series.period + 1):
             self.series = replace(self.series, revision=self.series.revision + 1)
-            self.issue(RevisedForecast)
+            yield from self.issue(RevisedForecast)
 
-    def issue(self, kind: type[IssuedForecast] = IssuedForecast) -> None:
+    def issue(self, kind: type[IssuedForecast] = IssuedForecast) -> Steps[None]:
         """Put the open period's forecast and band on record."""
         period, spec = self.series.period, self._monitor.spec
         day = self._monitor.day(period)
         self.series = replace(self.series, events=self._monitor.events.digest_before(period + 1))
-        if (forecast := self.baseline.forecast(day)) is None:
+        if (issue := (yield from lockstep.issue(self.baseline, day))) is None:
             return
-        median, band = self.baseline.predictor.median(day), self.baseline.envelope(day)
+        forecast, median, band = issue.forecast, issue.median, issue.chart
         if median is not None:
             median = np.where(
                 day.exposure > 0, median * (day.exposure if spec.additive else 1), np.nan
@@ -146,7 +147,7 @@ class KeyEvaluator:
             lower=forecast.lower,
             upper=forecast.upper,
             median=median,
-            reasons=self.baseline.predictor.reasons(day) or None,
+            reasons=issue.reasons or None,
         )
         if band is not None:
             issued = replace(issued, width=band.width, band_lower=band.lower, band_upper=band.upper)
@@ -164,15 +165,30 @@ class KeyEvaluator:
         about = [*tracker.evidence, *self._assessor.changed.values()]
         return [*self._records, *about, self.series], changed
 
-    def _close_one(self, period: int, cells: Array | None, overrides: list[Override]) -> None:
-        curve = arrived_curve(self._monitor, self.baseline, self._habit, period, cells)
-        verdict = self._with_slices(self.baseline.score_one(curve), curve, len(curve.values))
+    def _arrived(self, period: int, cells: Array | None, edge: int | None = None) -> Steps[Curve]:
+        """The curve to judge, with the models' outlook ready for its day."""
+        curve = yield from arrived_curve(
+            self._monitor, self.baseline, self._habit, period, cells, edge
+        )
+        yield from lockstep.outlook(self.baseline, curve.day)
+        return curve
+
+    @property
+    def _outlook(self) -> Outlook:
+        assert self.baseline.outlook is not None
+        return self.baseline.outlook
+
+    def _close_one(
+        self, period: int, cells: Array | None, overrides: list[Override]
+    ) -> Steps[None]:
+        curve = yield from self._arrived(period, cells)
+        verdict = yield from lockstep.score(self.baseline, curve)
+        verdict = self._with_slices(verdict, curve, len(curve.values))
         self._follow(verdict, curve, self._monitor.spec.bins)
         if self._slices is not None:
             self._slices.learn(period, healthy=not (verdict and verdict.episodes))
-        forecast = self.baseline.forecast(curve.day)
-        self._records.append(result := self._result(curve, verdict, forecast and forecast.expected))
-        learn(self.baseline, curve, overrides)
+        self._records.append(result := self._result(curve, verdict, self._outlook.expected))
+        yield from learn(self.baseline, curve, overrides)
         self.series = series = replace(
             self.series,
             closed=period,
@@ -185,7 +201,7 @@ class KeyEvaluator:
         if series.empty >= min(_LONGEST_ABSENCE, 14 * max(series.active, 1)):
             self._skip_absence()
         if self.series.due is not None:
-            self.issue()
+            yield from self.issue()
             if is_checkpoint_due(self._monitor, self.series, period):
                 self._records.append(take_checkpoint(self._monitor, self.series, self.baseline))
 
@@ -263,7 +279,9 @@ class KeyEvaluator:
             trials=None if trials is None else pool(trials, PARTS),
         )
 
-    def _status(self, curve: Curve, edge: int, verdict: Verdict | None) -> KeyStatus:
+    def _status(
+        self, curve: Curve, edge: int, verdict: Verdict | None, projection: Array | None
+    ) -> KeyStatus:
         additive, learning = self._monitor.spec.additive, self.baseline.status()
         whole, trials = partial(overall, additive=additive), trials_of(curve, self._monitor.spec)
         blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
@@ -278,34 +296,31 @@ class KeyEvaluator:
             depth=None if verdict is None else finite(verdict.depth),
             total=whole(curve.values, trials=trials),
         )
-        forecast, expected = self.baseline.forecast(curve.day), self._expected_where_observed(curve)
+        forecast, expected = self._outlook.expected, self._expected_where_observed(curve)
         if forecast is None or expected is None:
             return status
-        band, projection = (
-            self.baseline.envelope(curve.day),
-            self.baseline.predictor.complete(curve),
-        )
+        band = self._outlook.chart
         window = slice(max(edge - (1 if band is None else band.width), 0), edge)
         # The band is of complete bins, so it shrinks with the share that should be in.
         mean = partial(overall, additive=False, trials=None if trials is None else trials[window])
         due, share = mean(expected[window]), 1.0
         if self._habit is not None and due and additive:
-            share = due / np.mean(forecast.expected[window][~np.isnan(expected[window])])
+            share = due / np.mean(forecast[window][~np.isnan(expected[window])])
         return replace(
             status,
             observed=mean(curve.values[window]),
             expected=due,
-            lower=finite(share * band.lower[edge - 1]) if band is not None and edge else None,
-            upper=finite(share * band.upper[edge - 1]) if band is not None and edge else None,
+            lower=finite(float(share * band.lower[edge - 1])) if band and edge else None,
+            upper=finite(float(share * band.upper[edge - 1])) if band and edge else None,
             expected_so_far=whole(expected, trials=trials),
-            expected_total=whole(forecast.expected),
+            expected_total=whole(forecast),
             projected_total=None if projection is None else whole(projection),
         )
 
     def _expected_where_observed(self, curve: Curve) -> Array | None:
-        if (forecast := self.baseline.forecast(curve.day)) is None:
+        if (forecast := self._outlook.expected) is None:
             return None
-        return where_observed(forecast.expected, curve, additive=self._monitor.spec.additive)
+        return where_observed(forecast, curve, additive=self._monitor.spec.additive)
 
 
 def where_observed(expected: Array, curve: Curve, *, additive: bool) -> Array:

@@ -10,6 +10,7 @@ from ..alerts import Incident
 from ..errors import ConfigError
 from ..evaluate.checkpoints import load_habit, restore_model
 from ..evaluate.key_evaluator import KeyEvaluator
+from ..evaluate.lockstep import alone
 from ..monitor import Monitor
 from ..records import Checkpoint, DeliveryState, Mute, Override, RevisedForecast, Series
 from ..store import Between, Transaction, Where
@@ -48,7 +49,9 @@ class Feedback:
             Override(**where, period=period, kind="exclude") for period in periods if excluded
         ]
         habit = load_habit(self._store, series)
-        rebuilt = restore_model(self._store, self._monitor, series, habit, supposing=overrides)
+        rebuilt = alone(
+            restore_model(self._store, self._monitor, series, habit, supposing=overrides)
+        )
         return PreparedRebuild(series.revision, rebuilt.checkpoints)
 
     def exclude(
@@ -74,7 +77,9 @@ class Feedback:
     def prepare_revision(self, key: str) -> PreparedRebuild:
         """Do the slow part of `revise` beforehand, in a transaction that only reads."""
         series = self._series(key, lock=False)
-        rebuilt = restore_model(self._store, self._monitor, series, load_habit(self._store, series))
+        rebuilt = alone(
+            restore_model(self._store, self._monitor, series, load_habit(self._store, series))
+        )
         return PreparedRebuild(series.revision, rebuilt.checkpoints)
 
     def revise(self, key: str, rebuild: PreparedRebuild) -> None:
@@ -127,13 +132,13 @@ class Feedback:
         """Revise the open period's forecast and band, and judge it against them."""
         store, monitor = self._store, self._monitor
         series = replace(series, revision=series.revision + 1)
-        models = restore_model(store, monitor, series, habit := load_habit(store, series))
+        models = alone(restore_model(store, monitor, series, habit := load_habit(store, series)))
         evaluator = KeyEvaluator(store, monitor, series, models.baseline, habit)
-        evaluator.issue(RevisedForecast)
+        alone(evaluator.issue(RevisedForecast))
         if resolve:
             evaluator.tracker.resolve(monitor.instant(series.period, series.looked), "accepted")
         [(_, cells)] = monitor.cells(store, series.key, [series.period])
-        evaluator.look(cells, series.looked)
+        alone(evaluator.look(cells, series.looked))
         records, incidents = evaluator.finish()
         store.save([*models.checkpoints, *records])
         # Only resolutions go from here. What is news is for the consumer's next look to say.

@@ -6,7 +6,7 @@ import pytest
 from web_site import TODAY, clock
 
 from daycurve.connectors.store import Database
-from daycurve.models.baseline import Baseline
+from daycurve.models.cohort import Cohort
 from daycurve.stream.incidents.feedback import Feedback
 from daycurve.stream.monitor import Monitor
 
@@ -55,7 +55,7 @@ def test_excluding_a_day_does_what_the_engine_does_and_restoring_undoes_it(
 
 def test_no_history_is_relearned_while_the_write_lock_is_held(serve, monkeypatch):
     site, learned, writing = serve(), [], []
-    write, learn = site.database.write, Baseline.learn_one
+    write, learn = site.database.write, Cohort.learn_one
 
     @contextmanager
     def noted_write():
@@ -65,7 +65,7 @@ def test_no_history_is_relearned_while_the_write_lock_is_held(serve, monkeypatch
 
     monkeypatch.setattr(site.database, "write", noted_write)
     monkeypatch.setattr(
-        Baseline, "learn_one", lambda *a: (learned.append(bool(writing)), learn(*a))
+        Cohort, "learn_one", lambda *a: (learned.append(bool(writing)), learn(*a))
     )
     assert site.tell("key/exclude", key="ATM", days=["2025-03-01"]).status_code == 200
     assert learned == [False] * 38

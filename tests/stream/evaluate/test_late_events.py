@@ -6,7 +6,7 @@ import pytest
 import sqlalchemy as sql
 from rig import at, batch, poisson, without
 
-from daycurve.models.baseline import Baseline
+from daycurve.models.cohort import Cohort
 from daycurve.stream.ingest.delays import delay_quantiles
 from daycurve.stream.records import (
     Amendment,
@@ -48,12 +48,13 @@ def conditions(state):
 @pytest.fixture
 def learned(monkeypatch):
     """The periods that any model learns from now on."""
-    periods, learn = [], Baseline.learn_one
-    monkeypatch.setattr(
-        Baseline,
-        "learn_one",
-        lambda self, curve: periods.append(curve.day.index) or learn(self, curve),
-    )
+    periods, learn = [], Cohort.learn_one
+
+    def noting(self, curves):
+        periods.extend(curve.day.index for curve in curves)
+        learn(self, curves)
+
+    monkeypatch.setattr(Cohort, "learn_one", noting)
     return periods
 
 
@@ -200,14 +201,14 @@ def test_events_that_stop_being_late_are_no_surge(rig):
 
 @pytest.mark.parametrize("error", [RuntimeError("nnls"), TypeError(), AssertionError()])
 def test_a_key_whose_models_raise_is_reported_and_the_rest_go_on(rig, monkeypatch, caplog, error):
-    learn = Baseline.learn_one
+    learn = Cohort.learn_one
 
-    def fail_when_large(self, curve):
-        if np.nansum(curve.values) > 300:
+    def fail_when_large(self, curves):
+        if any(np.nansum(curve.values) > 300 for curve in curves):
             raise error
-        learn(self, curve)
+        learn(self, curves)
 
-    monkeypatch.setattr(Baseline, "learn_one", fail_when_large)
+    monkeypatch.setattr(Cohort, "learn_one", fail_when_large)
     times = poisson("2024-05-01", 3.5, 600)
     state = rig(bins=24)
     state.send(batch(times, np.resize(["large", "large", "large", "small"], len(times))))

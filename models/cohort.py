@@ -1,0 +1,145 @@
+"""The baselines of several keys, stacked so that each step of a day is one pass over them all.
+
+A step on one key is mostly the overhead of numpy's calls, which a stack pays once. Between steps
+each key has its own `Baseline`, so any keys that are alike may form the next cohort.
+"""
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .baseline import Baseline, Outlook
+from .curves import Array, Curve, Day, Forecast
+from .detection.baselines import Baselines
+from .detection.envelopes import midnight_envelope
+from .detection.progress import Progress
+from .forecasting.projection import completed
+from .grid import grid_of
+from .measures import statistic_of
+from .stacks import stack, unstack
+from .verdicts import Envelope, Verdict
+
+_READ_BY_A_LOOK = (
+    "_issued",
+    "_progress",
+    "_keys",
+    "_error_curves",
+    "predictors.limits",
+    "predictors.errors.days",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Issue:
+    """All that is said of a key's day before it begins."""
+
+    forecast: Forecast
+    chart: Envelope | None
+    """None while warming up."""
+    median: Array | None
+    """(bins,) rates."""
+    reasons: dict[str, float]
+
+
+class Cohort:
+    """Its members are of one `kinship`. Each gets what it would alone, up to rounding.
+
+    After an exception they may have learned a part of a day, and must be discarded.
+    """
+
+    def __init__(self, members: Sequence[Baseline]) -> None:
+        self.members = list(members)
+        self._stack = stack([member.stack for member in members])
+        self._stack.settings = members[0].settings
+        self._revisions = [member.revision for member in members]
+
+    def is_of(self, members: Sequence[Baseline]) -> bool:
+        """Whether these are its members, and none has since been changed from outside."""
+        return self.members == [*members] and self._revisions == [m.revision for m in members]
+
+    def issue(self, day: Day) -> list[Issue | None]:
+        """None where too little is known. Members keep their `outlook`, and their band."""
+        whole, predictors, keys = self._stack, self._stack.predictors, len(self.members)
+        known, armed = ~np.isnan(predictors.rates(day)[:, 0]), whole.armed
+        band, grid = whole.band(day), grid_of(whole.spec)
+        width, issues = int(grid.widths[grid.hour]), [None] * keys
+        if known.any():
+            forecasts, medians = predictors.pooled(day, grid.bins), predictors.median(day.index)
+            bounds = midnight_envelope(predictors, band, width) if armed.any() else np.empty(0)
+            issues = [
+                Issue(
+                    Forecast(*forecasts[:, key]),
+                    Envelope(width, *bounds[:, key].astype(np.float32)) if armed[key] else None,
+                    medians[key] if predictors.days[key] else None,
+                    predictors.reasons(day, key),
+                )
+                if known[key]
+                else None
+                for key in range(keys)
+            ]
+        for member, own, issue in zip(self.members, unstack(band, keys), issues, strict=True):
+            member.stack._issued, member.stack._progress = own, Progress.none(whole.spec, 1)
+            expected = issue and issue.forecast.expected.copy()
+            member.outlook = Outlook(day, expected, issue and issue.chart)
+        return list(issues)
+
+    def score(self, curves: Sequence[Curve]) -> list[Verdict | None]:
+        """Judge a closed day of each member. None while warming up."""
+        if not self._stack.armed.any():
+            return [None] * len(curves)
+        return self._stack.assess(curves).verdicts
+
+    def learn_one(self, curves: Sequence[Curve]) -> None:
+        """Learn a closed day of each member, less what was anomalous in it."""
+        self._stack.learn_one(curves)
+        for member, own in zip(self.members, unstack(self._stack, len(curves)), strict=True):
+            own.settings = member.settings
+            member.become(own)
+        self._revisions = [member.revision for member in self.members]
+
+
+def kinship(baseline: Baseline) -> Hashable:
+    """Equal for baselines that can be in one cohort."""
+    return look_kinship(baseline), baseline.recipe, baseline.stack.predictors.dated.history
+
+
+def look_kinship(baseline: Baseline) -> Hashable:
+    """Equal for baselines that can be looked at together."""
+    return baseline.spec, baseline.settings, baseline.stack.predictors.last_day
+
+
+def look(
+    members: Sequence[Baseline], curves: Sequence[Curve], edge: int
+) -> list[tuple[Verdict | None, Array | None]]:
+    """Of an open day that was issued: each one's verdict before `edge`, and its day completed.
+
+    Looks are frequent, so only what they read is stacked.
+    """
+    day, stacks = curves[0].day, [member.stack for member in members]
+    for own in stacks:
+        own.band(day)
+    whole: Baselines = _stack_only(stacks, _READ_BY_A_LOOK)
+    verdicts: list[Verdict | None] = [None] * len(members)
+    if edge and whole.armed.any():
+        verdicts = whole.look(curves, edge)
+        for own, progress in zip(stacks, unstack(whole._progress, len(stacks)), strict=True):
+            own._progress = progress
+    if not day.exposure.any():
+        return [(verdict, None) for verdict in verdicts]
+    expectation, readings = whole.band(day).expectation, statistic_of(whole.spec).read(curves)
+    fit = expectation.condition(readings)
+    days = completed(expectation, day, readings, fit, whole.predictors.limits)
+    return list(zip(verdicts, days, strict=True))
+
+
+def _stack_only(models: Sequence[Any], paths: Sequence[str]) -> Any:
+    """A copy of the first model, with the attributes at some dotted paths stacked."""
+    whole, steps = copy(models[0]), [path.partition(".") for path in paths]
+    for name in {name for name, _, _ in steps}:
+        parts = [getattr(model, name) for model in models]
+        deeper = [rest for first, _, rest in steps if first == name and rest]
+        setattr(whole, name, _stack_only(parts, deeper) if deeper else stack(parts))
+    return whole

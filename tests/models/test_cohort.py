@@ -1,0 +1,114 @@
+import datetime
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+
+from daycurve.models import Baseline, Curve, CurveSpec, Day
+from daycurve.models.cohort import Cohort, kinship, look
+from daycurve.models.facts import DayFacts, Occasion
+from daycurve.models.stacks import stack, unstack
+from daycurve.models.state import snapshot
+
+BINS, DAYS = 96, 45
+FIRST = datetime.date(2024, 1, 1)
+
+
+def day_of(index):
+    events = (Occasion("sale", 40, 60),) if index in (24, 38) else ()
+    facts = DayFacts(
+        FIRST + datetime.timedelta(index), "feast" * (index in (20, 34)), events=events
+    )
+    return Day(index, np.ones(BINS), index in (20, 34), facts)
+
+
+def curves_of(index, measure):
+    """A busy key, a sparse one, one with an outage, one that steps up, and one seen late."""
+    rates = np.outer([200, 0.3, 60, 40, 30], 1.2 + np.sin(np.arange(BINS) / 15))
+    rates[2, 30:70] *= index not in (20, 30)
+    rates[3] *= 1 + (index > 27)
+    random = np.random.default_rng(index)
+    events = random.poisson(rates).astype(float)
+    events[4] *= np.nan if index < 22 else 1
+    values = events
+    if measure == "mean":
+        values = np.where(events > 0, random.normal(5, 1, events.shape), np.nan)
+    day = day_of(index)
+    return [Curve(day, v, 1.0 * ~np.isnan(v), e) for v, e in zip(values, events, strict=True)]
+
+
+def until(curve, edge):
+    seen = np.arange(BINS) < edge
+    return replace(
+        curve, values=np.where(seen, curve.values, np.nan), exposure=curve.exposure * seen
+    )
+
+
+def assert_close(ours, theirs):
+    assert (ours is None) == (theirs is None)
+    if ours is not None:
+        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-6)
+
+
+def assert_same_verdict(ours, theirs):
+    assert_close(ours and ours.score, theirs and theirs.score)
+    if ours is not None:
+        assert [(e.kind, e.since, e.fired, e.ended) for e in ours.episodes] == [
+            (e.kind, e.since, e.fired, e.ended) for e in theirs.episodes
+        ]
+
+
+@pytest.mark.parametrize(
+    ("measure", "model"), [("count", "auto"), ("mean", "auto"), ("count", "far")]
+)
+def test_a_cohort_gives_what_each_key_gives_alone(measure, model):
+    spec = CurveSpec(BINS, measure, bin_seconds=900)
+    members, loners = ([Baseline(spec, model=model) for _ in range(5)] for _ in range(2))
+    cohort, episodes = Cohort(members), 0
+    for index in range(DAYS):
+        curves = curves_of(index, measure)
+        day, early = curves[0].day, [until(curve, 64) for curve in curves]
+        cohort = cohort if index % 3 else Cohort(members)
+        steps = cohort.issue(day), look(members, early, 64), cohort.score(curves)
+        for own, curve, so_far, issue, (looked, completed), verdict in zip(
+            loners, curves, early, *steps, strict=True
+        ):
+            forecast, chart = own.forecast(day), own.envelope(day)
+            assert_close(issue and astuple(issue.forecast), forecast and astuple(forecast))
+            assert_close(issue and issue.chart and issue.chart.lower, chart and chart.lower)
+            assert_close(issue and completed, own.predictor.complete(so_far))
+            assert_same_verdict(looked, own.score_one(so_far, 64))
+            assert_same_verdict(verdict, own.score_one(curve))
+            episodes += len(verdict.episodes) if verdict else 0
+            own.learn_one(curve)
+        cohort.learn_one(curves)
+    assert episodes
+
+
+def learned(days):
+    baseline = Baseline(CurveSpec(BINS, bin_seconds=900))
+    for index in days:
+        baseline.learn_one(curves_of(index, "count")[len(days) % 4])
+    return baseline
+
+
+def test_unstacking_gives_back_each_key_to_the_byte():
+    stacks = [learned(range(26)).stack, learned(range(26)).stack]
+    stacks[1].thresholds.settle(0)
+    assert [*map(snapshot, unstack(stack(stacks), 2))] == [*map(snapshot, stacks)]
+
+
+def test_keys_on_different_days_are_no_kin_and_do_not_stack():
+    behind, ahead = learned(range(3)), learned(range(4))
+    assert kinship(behind) != kinship(ahead)
+    with pytest.raises(ValueError, match="in common"):
+        Cohort([behind, ahead])
+
+
+def test_a_cohort_knows_when_a_member_has_changed_without_it():
+    members = [learned(range(3)), learned(range(3))]
+    cohort = Cohort(members)
+    cohort.learn_one(curves_of(3, "count")[:2])
+    assert cohort.is_of(members)
+    members[1].accept_level(curves_of(3, "count")[0])
+    assert not cohort.is_of(members)
