@@ -102,19 +102,14 @@ class Cohort:
 
 
 def kinship(baseline: Baseline) -> Hashable:
-    """Equal for baselines that can be in one cohort."""
-    return look_kinship(baseline), baseline.recipe, baseline.stack.predictors.dated.history
-
-
-def look_kinship(baseline: Baseline) -> Hashable:
-    """Equal for baselines that can be looked at together."""
-    return baseline.spec, baseline.settings, baseline.stack.predictors.last_day
+    """Equal for baselines that can be stacked."""
+    return baseline.spec, baseline.settings, baseline.recipe, baseline.stack.predictors.last_day
 
 
 def look(
     members: Sequence[Baseline], curves: Sequence[Curve], edge: int
 ) -> list[tuple[Verdict | None, Array | None]]:
-    """Of an open day that was issued: each one's verdict before `edge`, and its day completed.
+    """Of kin and their open day: each one's verdict before `edge`, and its day completed.
 
     Looks are frequent, so only what they read is stacked.
     """

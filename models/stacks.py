@@ -6,13 +6,13 @@ values, and the attributes that a class names in `common`, are the same for all 
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .curves import CurveSpec, Day, same_day
-from .state import Shared
+from .state import Shared, derived
 
 Model = TypeVar("Model")
 
@@ -90,8 +90,8 @@ def _equal(a: Any, b: Any) -> bool:
 
 
 def _stored(model: object) -> list[str]:
-    derived = _derived(type(model))
-    return [name for name in vars(model) if name not in derived]
+    cached = derived(type(model))
+    return [name for name in vars(model) if name not in cached]
 
 
 @cache
@@ -103,8 +103,3 @@ def _has_parts(kind: type) -> bool:
 @cache
 def _roles(kind: type) -> tuple[frozenset[str], frozenset[str]]:
     return frozenset(getattr(kind, "transient", ())), frozenset(getattr(kind, "common", ()))
-
-
-@cache
-def _derived(kind: type) -> frozenset[str]:
-    return frozenset(name for name in dir(kind) if isinstance(getattr(kind, name), cached_property))

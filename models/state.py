@@ -12,7 +12,7 @@ import dataclasses
 import inspect
 import sys
 from collections import defaultdict, deque
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -25,6 +25,8 @@ _FORMAT = 1
 _PLAIN = (type(None), bool, int, float, str, bytes)
 _SEQUENCES: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, deque, set, frozenset)}
 _PACKAGE = f"{__package__}."
+_TAGS: dict[type, str] = {}
+"""How each class is saved. Finding that out costs more than saving a value."""
 
 
 class Shared:
@@ -54,23 +56,22 @@ class _Writer:
         self._numbers: dict[int, tuple[int, object]] = {}
 
     def dump(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            if value.dtype.hasobject:
-                raise TypeError("cannot save an array of objects")
-            tag = "array" if isinstance(value, np.ndarray) else "scalar"
-            return [tag, value.dtype.str, value.shape, value.tobytes()]
-        if isinstance(value, _PLAIN):
-            return value
-        if _is_shared(value):
-            return ["shared"]
-        if _is_mapping(value):
-            return ["dict", [[self.dump(key), self.dump(item)] for key, item in value.items()]]
-        for tag, kind in _SEQUENCES.items():
-            if isinstance(value, kind):
-                return [tag, [self.dump(item) for item in value], getattr(value, "maxlen", None)]
-        if dataclasses.is_dataclass(value):
-            return ["value", _name(value), self._each(_fields(value))]
-        return self._object(value)
+        match tag := _TAGS.get(type(value)) or _TAGS.setdefault(type(value), _tag(value)):
+            case "plain":
+                return value
+            case "array" | "scalar":
+                if value.dtype.hasobject:
+                    raise TypeError("cannot save an array of objects")
+                return [tag, value.dtype.str, value.shape, value.tobytes()]
+            case "shared":
+                return [tag]
+            case "dict":
+                return [tag, [[self.dump(key), self.dump(item)] for key, item in value.items()]]
+            case "value":
+                return [tag, _name(value), self._each(_fields(value))]
+            case "object":
+                return self._object(value)
+        return [tag, [self.dump(item) for item in value], getattr(value, "maxlen", None)]
 
     def _object(self, value: Any) -> list[Any]:
         if id(value) in self._numbers:
@@ -182,19 +183,41 @@ def _defined_here(name: str) -> Any:
     return getattr(sys.modules.get(module), title, None) if name.startswith(_PACKAGE) else None
 
 
+def _tag(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        return "array" if isinstance(value, np.ndarray) else "scalar"
+    if isinstance(value, _PLAIN):
+        return "plain"
+    if _is_shared(value):
+        return "shared"
+    if _is_mapping(value):
+        return "dict"
+    otherwise = "value" if dataclasses.is_dataclass(value) else "object"
+    return next((tag for tag, kind in _SEQUENCES.items() if isinstance(value, kind)), otherwise)
+
+
 def _fields(value: Any) -> dict[str, Any]:
-    kind = type(value)
-    slots = [name for base in kind.__mro__ for name in getattr(base, "__slots__", ())]
+    slots, unsaved = _layout(type(value))
     if not slots and not hasattr(value, "__dict__"):
         raise TypeError(f"cannot save a {_name(value)}")
     return {
         name: getattr(value, name)
         for name in (*getattr(value, "__dict__", ()), *slots)
-        if hasattr(value, name)
-        and not name.startswith("__")
-        and name not in getattr(kind, "transient", ())
-        and not isinstance(getattr(kind, name, None), cached_property)
+        if name not in unsaved and not name.startswith("__") and hasattr(value, name)
     }
+
+
+@cache
+def _layout(kind: type) -> tuple[list[str], set[str]]:
+    """A class's slots, and its attributes that are not saved."""
+    slots = [name for base in kind.__mro__ for name in getattr(base, "__slots__", ())]
+    return slots, {*getattr(kind, "transient", ()), *derived(kind)}
+
+
+@cache
+def derived(kind: type) -> frozenset[str]:
+    """A class's cached properties."""
+    return frozenset(n for n in dir(kind) if isinstance(getattr(kind, n, None), cached_property))
 
 
 def _is_shared(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """How the date moves a day's level: paydays, month ends, fortnights, and last year's same day."""
 
 from calendar import monthrange
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..curves import Array, CurveSpec, Day
 from ..facts import DayFacts
+from ..stacks import stack
 from .date_rules import RULES, feast, rules_of, special_kind, year_before
 from .recurrence import EFFECT_SPREAD, alternates, density, harmonics, monthly_cycle, rule_effects
 
@@ -50,6 +52,11 @@ class _Estimate:
     def mean(self) -> Array:
         return sum((part for _, part in self.parts), np.zeros_like(self.variance))
 
+    def take(self, key: int) -> "_Estimate":
+        own = slice(key, key + 1)
+        parts = [(name, part[own]) for name, part in self.parts]
+        return _Estimate(self.facts, parts, self.variance[own], self.nearer[own])
+
 
 class CalendarEffects:
     """The log factor that the date puts on each key's ordinary day.
@@ -79,10 +86,18 @@ class CalendarEffects:
         """How much better the other keys have foretold this one than it has itself."""
         self._latest: _Estimate | None = None
 
-    @property
-    def dates(self) -> bytes:
-        """Equal for those that remember the same days."""
-        return self._ordinals.tobytes() + self._met.tobytes()
+    @staticmethod
+    def prepare(models: Sequence["CalendarEffects"], facts: DayFacts) -> None:
+        """Estimate a day for models of one key each, in one pass for those of the same dates."""
+        alike: dict[bytes, list[CalendarEffects]] = {}
+        for model in models:
+            if model._latest is None or model._latest.facts != facts:
+                alike.setdefault(model._ordinals.tobytes() + model._met.tobytes(), []).append(model)
+        for group in alike.values():
+            whole = stack(group)
+            for key, model in enumerate(group):
+                model._latest = whole._estimate(facts).take(key)
+                model._met = whole._met  # the largest part of each, and so kept once
 
     def predict(self, day: Day) -> tuple[Array, Array]:
         """(keys,) the log factor's mean and variance."""
@@ -119,11 +134,8 @@ class CalendarEffects:
         """Keep a day, without scoring what was foretold of it."""
         assert facts.date is not None
         slot = facts.date.toordinal() % MEMORY_DAYS
-        # Stacks that were one still share the ring, so it is never written in place.
-        self._ordinals, self._phases, self._met = (
-            ring.copy() for ring in (self._ordinals, self._phases, self._met)
-        )
         self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
+        self._met = self._met.copy()  # `prepare` shares it
         self._met[slot] = np.packbits(rules_of(facts))
         self._ratios[:, slot], self._residuals[:, slot] = (
             ratio,

@@ -58,21 +58,16 @@ class DatedModel:
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec = spec
-        self._effects, self._special = (
-            CalendarEffects(keys, spec),
-            [SpecialDays() for _ in range(keys)],
-        )
+        # Keys of different ages remember different days, so each has its own of these.
+        self._effects = [CalendarEffects(1, spec) for _ in range(keys)]
+        self._special = [SpecialDays() for _ in range(keys)]
         self._errors = np.full((keys, _NOISE_DAYS), np.nan, np.float32)
         """The absolute log errors of recent days' totals."""
         self._errors[:, -2:] = _FIRST_NOISE
 
-    @property
-    def history(self) -> bytes:
-        """Equal for models that can be stacked."""
-        return self._effects.dates
-
     def forecast(self, day: Day, ordinary: Array, rest_day: Callable[[], Array]) -> DatedForecast:
-        mean, variance = self._effects.predict(day)
+        CalendarEffects.prepare(self._effects, day.facts)
+        mean, variance = np.hstack([effects.predict(day) for effects in self._effects])
         factor = np.exp(mean)[:, None]
         rates, usual = ordinary * factor, np.full(self._spec.bins, not day.holiday)
         resting = or_zero(rest_day() * factor) if special_kind(day) else rates
@@ -118,7 +113,9 @@ class DatedModel:
         ratio = np.where(usable, ratio, np.nan)
         noise = expectation.noises(weight, readings.events).sum(axis=(1, 2))
         usual = (_MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
-        self._effects.learn(day, ratio, np.maximum(usual, quotient(noise, expected**2)))
+        variance = np.maximum(usual, quotient(noise, expected**2))
+        for effects, *own in zip(self._effects, ratio[:, None], variance[:, None], strict=True):
+            effects.learn(day, *own)
         later = np.column_stack([self._errors[:, 1:], np.abs(ratio - np.log(made.factor[:, 0]))])
         self._errors = np.where(usable[:, None], later, self._errors).astype(np.float32)
 
@@ -126,10 +123,9 @@ class DatedModel:
         """A declared holiday or event is told even where it changes nothing."""
         told = [(one, Effect(one.name, float(one.factor[key]))) for one in made.adjustments]
         special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > WORTH_TELLING]
-        return special + self._effects.reasons(day, key)
+        return special + self._effects[key].reasons(day, 0)
 
     def _adjust(self, day: Day, rates: Array, resting: Array) -> list[Adjustment]:
-        """Key by key, since keys of different ages have different precedents."""
         if not (special_kind(day) or day.facts.events):
             return []
         each = zip(self._special, rates[:, None], resting[:, None], strict=True)

@@ -1,9 +1,11 @@
 """Judge the keys that are due, a bounded amount of work at a time."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import groupby
 
 from msgspec.structs import replace
 
@@ -12,7 +14,7 @@ from ...models.curves import Array
 from ..alerts import Incident
 from ..lending import Lending
 from ..monitor import Monitor
-from ..records import DelayProfile, KeyStatus, Record, Series, Window
+from ..records import DelayProfile, KeyStatus, Override, Record, Series, Window
 from ..store import Between, Transaction, Where
 from ..time.units import HOUR
 from .amendments import KeyAmendments, pending_amendments
@@ -63,10 +65,30 @@ class _Round:
         self.store, self.monitor, self.watermark, self.last = store, monitor, watermark, last
         self.current = current = monitor.first_open(watermark)
         self.edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
-        windows = store.load(Window, monitor=monitor.name, key=[s.key for s in due], period=current)
-        self.cells = {window.key: window.cells for window in windows}
         self.amendments = pending_amendments(store, monitor, due, current)
         self.habits, self.next_due = _habits(store, monitor, due), cache(monitor.due)
+
+
+class _Backlog:
+    """What some keys are to close, up to `most` periods each, and the cells that they need."""
+
+    def __init__(self, shared: _Round, keys: list[Series], most: int) -> None:
+        store, monitor, current = shared.store, shared.monitor, shared.current
+        self.periods: dict[str, list[int]] = {}
+        self.cells: dict[tuple[str, int], Array] = {}
+        self.overrides = defaultdict[str, list[Override]](list)
+        for first, alike in groupby(keys, lambda series: series.period):
+            names, periods, then = [series.key for series in alike], [], first
+            while len(periods) < most and then < current:
+                periods.append(then)
+                then = monitor.next_watched(then + 1)
+            self.periods |= dict.fromkeys(names, periods)
+            where: Where = {"monitor": monitor.name, "key": names}
+            # A key that was long absent may skip to the present from anywhere.
+            for window in store.load(Window, **where, period=[*periods, current]):
+                self.cells[window.key, window.period] = window.cells
+            for override in store.load(Override, **where, period=periods):
+                self.overrides[override.key].append(override)
 
 
 @dataclass(frozen=True)
@@ -104,8 +126,8 @@ class Evaluator:
             return done
         monitor.lending = self._lending
         shared = _Round(store, monitor, due, watermark, last)
-        # Keys of one age can be stacked. In a replay those that were begun are finished first.
-        due.sort(key=lambda s: (last and s.key not in self._models, s.period, s.active))
+        # In a replay, keys that were begun are finished first, so that few are in memory.
+        due.sort(key=lambda s: (last and s.key not in self._models, s.period))
         for low in range(0, len(due), _KEYS_IN_LOCKSTEP):
             some = due[low : low + _KEYS_IN_LOCKSTEP]
             most = max((_CLOSES_AT_ONCE - done.closes) // len(some), 1)
@@ -119,7 +141,8 @@ class Evaluator:
     def _judge_together(self, shared: _Round, keys: list[Series], most: int) -> list[Evaluation]:
         """After a failure each key is tried alone, from the store, to find whose it was."""
         try:
-            return in_lockstep([self._judge(shared, series, most) for series in keys])
+            backlog = _Backlog(shared, keys, most)
+            return in_lockstep([self._judge(shared, backlog, series) for series in keys])
         except Exception as error:
             for series in keys:
                 self._models.pop(series.key, None)
@@ -129,8 +152,8 @@ class Evaluator:
                 return [Evaluation(self._postpone(keys[0], error, shared.watermark))]
         return [done for series in keys for done in self._judge_together(shared, [series], most)]
 
-    def _judge(self, shared: _Round, series: Series, most: int) -> Steps[Evaluation]:
-        """Close up to `most` periods of a key, and look at the present one if that is reached."""
+    def _judge(self, shared: _Round, backlog: _Backlog, series: Series) -> Steps[Evaluation]:
+        """Close a key's backlog, and look at the present period if that is reached."""
         store, monitor, current, key = shared.store, shared.monitor, shared.current, series.key
         late, habit = shared.amendments[key], shared.habits.get(key)
         own, surprised = monitor.for_key(store, key), late.incidents and is_young(monitor, current)
@@ -142,10 +165,12 @@ class Evaluator:
         if late.closed:
             yield from evaluator.amend(models.rejudged)
         yield from evaluator.follow_events()
-        closes = models.relearned + (yield from evaluator.close(before=current, most=most))
+        closing = [(period, backlog.cells.get((key, period))) for period in backlog.periods[key]]
+        yield from evaluator.close(closing, backlog.overrides[key])
+        closes = models.relearned + len(closing)
         if evaluator.series.period == current and evaluator.series.due is not None:
             edge = max(shared.edge, evaluator.series.looked)
-            yield from evaluator.look(shared.cells.get(key), edge)
+            yield from evaluator.look(backlog.cells.get((key, current)), edge)
         evaluator.review(late.incidents)
 
         series = evaluator.series

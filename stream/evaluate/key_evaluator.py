@@ -73,21 +73,13 @@ class KeyEvaluator:
             self._tracker = IncidentTracker(self._monitor, self.series.key, latest)
         return self._tracker
 
-    def close(self, before: int, most: int) -> Steps[int]:
-        """Close up to `most` periods before the given one, and return how many that was."""
-        began = self.series.period
-        if began >= before:
-            return 0
-        periods = [began]
-        while (
-            len(periods) < most and (then := self._monitor.next_watched(periods[-1] + 1)) < before
-        ):
-            periods.append(then)
-        overrides = self._store.load(Override, **self._where, period=Between(began))
-        for period, cells in self._monitor.cells(self._store, self.series.key, periods):
+    def close(
+        self, backlog: Iterable[tuple[int, Array | None]], overrides: list[Override]
+    ) -> Steps[None]:
+        """Close some periods, each given with its cells, unless the key is found to have gone."""
+        for period, cells in backlog:
             if period == self.series.period and self.series.due is not None:
                 yield from self._close_one(period, cells, overrides)
-        return len(periods)
 
     def look(self, cells: Array | None, edge: int) -> Steps[None]:
         """Judge the open period's bins before `edge`."""
@@ -340,4 +332,4 @@ def overall(values: Array | None, *, additive: bool, trials: Array | None = None
         return None
     if trials is not None and (weights := trials[~np.isnan(values)]).any():
         return finite(float(np.average(known, weights=weights)))
-    return finite(known.sum() if additive else known.mean())
+    return finite(known.sum() / (1 if additive else len(known)))

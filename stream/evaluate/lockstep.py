@@ -90,10 +90,9 @@ def _next_groups(waiting: dict[int, _Request]) -> list[list[int]]:
     groups: dict[Hashable, list[int]] = {}
     for number, one in sorted(waiting.items()):
         if (one.day.index, one.action) == earliest:
-            kinship = cohort.look_kinship if one.action == _Action.LOOK else cohort.kinship
             # Within a monitor, these are all that tells one key's day from another's.
             day = one.day.facts.events, one.day.facts.lent
-            groups.setdefault((kinship(one.baseline), day, one.edge), []).append(number)
+            groups.setdefault((cohort.kinship(one.baseline), day, one.edge), []).append(number)
     return list(groups.values())
 
 

@@ -98,6 +98,13 @@ def test_unstacking_gives_back_each_key_to_the_byte():
     assert [*map(snapshot, unstack(stack(stacks), 2))] == [*map(snapshot, stacks)]
 
 
+def test_a_key_of_another_age_is_kin_and_is_issued_what_it_would_be_alone():
+    members = [learned(range(45)), learned(range(22, 45))]
+    assert kinship(members[0]) == kinship(members[1])
+    alone = [member.forecast(day_of(45)).upper for member in members]
+    assert_close([issue.forecast.upper for issue in Cohort(members).issue(day_of(45))], alone)
+
+
 def test_keys_on_different_days_are_no_kin_and_do_not_stack():
     behind, ahead = learned(range(3)), learned(range(4))
     assert kinship(behind) != kinship(ahead)
