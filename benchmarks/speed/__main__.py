@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import ROOT
 
-NAMES = ("throughput", "replay", "closing", "keys", "latency", "replicas", "ids")
+NAMES = ("throughput", "replay", "evaluation", "closing", "keys", "latency", "replicas", "ids")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")

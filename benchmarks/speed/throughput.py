@@ -12,6 +12,7 @@ from broker import COPY_JARS, Broker
 from daycurve.connectors.store import Database
 
 from .processes import (
+    BROKER_CORE,
     CACHE,
     PEERS,
     ROUNDS,
@@ -24,6 +25,7 @@ from .processes import (
     row,
     running,
 )
+from .released import Version, versions
 from .workload import (
     BIN,
     NOON,
@@ -58,6 +60,9 @@ def run(folder: Path, scale: float) -> None:
                 rate, megabytes, counts = daycurve(folder, broker, topic, total, client)
                 exact = np.array_equal(counts, expected)
                 results[f"daycurve, {client}"].append((rate, megabytes, exact))
+                results[f"released, {client}"].append(
+                    (*rate_of(versions()[1], folder, broker, topic, total, client), None)
+                )
             for name, command in peers.items():
                 if name != _SLOWEST or turn == 0:
                     output = folder / f"{name}-{turn}.csv"
@@ -87,6 +92,22 @@ def daycurve(
     with Database(state) as database, running(command, folder / "log", WORKER_CORE) as pid:
         rate = stored_rate(database, total)
         return rate, peak_megabytes(pid), stored_counts(database, KEYS, NOON, BINS)
+
+
+def rate_of(
+    version: Version, folder: Path, broker: Broker, topic: str, total: int, client: str
+) -> tuple[float, float]:
+    """Events a second and peak megabytes, as another version's `daycurve` measures them."""
+    code = (
+        "import pathlib, types; from benchmarks.speed.throughput import daycurve;"
+        f"broker = types.SimpleNamespace(address={broker.address!r});"
+        f"folder = pathlib.Path({str(folder)!r});"
+        f"print(*daycurve(folder, broker, {topic!r}, {total}, {client!r})[:2])"
+    )
+    # It starts on both cores, from which it picks the worker's as this process did.
+    both = ["taskset", "-c", f"{BROKER_CORE},{WORKER_CORE}"]
+    rate, megabytes = map(float, finish([*both, *version.script("-c", code)]).output.split())
+    return rate, megabytes
 
 
 def _peers() -> dict[str, Command]:
