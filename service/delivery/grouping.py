@@ -1,5 +1,6 @@
 """Tell of keys that depart together with their scope, and not one straggler at a time."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -11,8 +12,11 @@ from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, OutboxEntry
 from ...stream.store import Transaction
 
-_FOLLOW_UP_SECONDS = 300.0
-"""As Alertmanager's `group_interval`."""
+Group = tuple[str, str, int]
+"""A state, a monitor and a direction."""
+
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 300.0, 1200.0
+"""Until a follow-up: if the scope has doubled, and otherwise."""
 _WIDESPREAD = 5
 """Keys. Below this, each one more is news in itself."""
 
@@ -39,29 +43,40 @@ class Stragglers:
 
     def __init__(self, sink: str) -> None:
         self._sink = sink
-        self._told_at: dict[tuple[str, str, int], float] = {}
-        self._group_of: dict[tuple[str, str], tuple[str, str, int] | None] = {}
+        self._told: dict[Group, tuple[float, int]] = {}
+        """When the sink last heard of each, and of how many keys."""
+        self._group_of: dict[tuple[str, str], Group | None] = {}
 
     def sent(self, notices: Sequence[Notice], now: float) -> None:
-        self._told_at |= {group: now for group in map(_group, notices) if group is not None}
+        for notice in notices:
+            self._group_of.pop((notice.state, notice.incident.id), None)
+            if notice.scope is not None and (group := _group(notice)) is not None:
+                self._told[group] = now, notice.scope.keys
 
     def due(self, store: Transaction, state: str, waiting: list[str], now: float) -> list[str]:
         """Of the incidents that wait in one state."""
-        self._told_at = {
-            group: at for group, at in self._told_at.items() if abs(now - at) < _FOLLOW_UP_SECONDS
-        }
-        if not self._told_at:
+        self._told = {g: t for g, t in self._told.items() if abs(now - t[0]) < _LONGEST_SECONDS}
+        if not self._told:
             self._group_of.clear()
             return waiting
         if new := [each for each in waiting if (state, each) not in self._group_of]:
             entries = store.load(OutboxEntry, sink=self._sink, state=state, incident=new)
             for notice in with_scopes(store, [entry.notice for entry in entries]):
                 self._group_of[state, notice.incident.id] = _group(notice)
-        return [each for each in waiting if self._group_of.get((state, each)) not in self._told_at]
+        groups = [self._group_of.get((state, each)) for each in waiting]
+        joined = Counter(groups)
+        held = {
+            group
+            for group, (at, keys) in self._told.items()
+            if abs(now - at) < _SHORTEST_SECONDS or joined[group] < keys
+        }
+        return [each for each, group in zip(waiting, groups, strict=True) if group not in held]
 
 
-def _group(notice: Notice) -> tuple[str, str, int] | None:
+def _group(notice: Notice) -> Group | None:
+    """None for what must not wait, as a raised severity must not."""
     incident = notice.incident
-    if notice.scope is None or notice.scope.keys < _WIDESPREAD:
+    escalates = notice.update and incident.escalated_from is not None
+    if notice.scope is None or notice.scope.keys < _WIDESPREAD or escalates:
         return None
     return notice.state, incident.monitor, incident.direction

@@ -47,8 +47,16 @@ def test_stragglers_follow_as_one_notification_and_another_departure_does_not_wa
         assert len(run(10)) == 1
     file(["sink"], *stores([230], kind="surge"))
     assert [alert["scope"] for alert in run(5)[1]["alerts"]] == [None]
-    [_, _, last] = run(200)
+    assert len(run(300)) == 2
+    [_, _, last] = run(800)
     assert last["title"].startswith("212 of 240 stores departed together. 12 alerts")
+
+
+def test_a_scope_that_doubles_is_told_after_five_minutes(run, file):
+    file(["sink"], *stores(range(10)))
+    run(40)
+    file(["sink"], *stores(range(10, 30)))
+    assert (len(run(200)), len(run(100))) == (1, 2)
 
 
 def test_a_raised_severity_ends_the_lower_alert_in_alertmanager(server):
