@@ -153,7 +153,7 @@ class KeyEvaluator:
         tracker = self._tracker
         self.series = replace(self.series, incident=self._tracker.latest.id, firing=tracker.firing)
         seen = self._monitor.instant(self.series.period, self.series.looked)
-        changed = [(incident, seen) for incident in tracker.changed.values()]
+        changed = tracker.changes(seen)
         about = [*tracker.evidence, *self._assessor.changed.values()]
         return [*self._records, *about, self.series], changed
 
