@@ -9,7 +9,17 @@ from pathlib import Path
 
 from . import ROOT
 
-NAMES = ("throughput", "replay", "evaluation", "closing", "keys", "latency", "replicas", "ids")
+NAMES = (
+    "throughput",
+    "replay",
+    "evaluation",
+    "closing",
+    "keys",
+    "latency",
+    "replicas",
+    "ids",
+    "variants",
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all")
