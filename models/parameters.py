@@ -57,9 +57,9 @@ PRIOR_EVENTS = 3.0
 """Added to both sides of a ratio of counts. Fewer prove no difference."""
 HOLIDAY_SHAPE = 0.25
 """Of its forecast: the most that a holiday's or declared event's shape is taken to deviate."""
-LEVEL_WALK = 0.04
+LEVEL_WALK = 0.09
 """What each further period ahead adds to the level's variance, as a share of a day's own: the
-square of a smoothing weight of 0.2."""
+square of a smoothing weight of 0.3."""
 LONGEST_WALK = 36
 """Periods. After a longer gap the band is no wider."""
 

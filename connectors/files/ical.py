@@ -1,5 +1,6 @@
 """Declared events from an iCalendar file (RFC 5545), with its recurrences written out."""
 
+import re
 from datetime import date, datetime, timedelta
 from itertools import islice, takewhile
 from typing import Any
@@ -30,7 +31,7 @@ def read_events(
     try:
         entries = [
             entry
-            for calendar in icalendar.Calendar.from_ical(text.lstrip("\ufeff"), multiple=True)
+            for calendar in icalendar.Calendar.from_ical(_trimmed(text), multiple=True)
             for entry in _occurrences(calendar, horizon)
         ]
         if not entries and "END:VCALENDAR" not in text.upper():
@@ -41,6 +42,12 @@ def read_events(
         return [_declared(entry, keys, size, silence) for entry in held]
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         raise ConfigError(f"{origin} cannot be used: {str(error)[:300]}") from None
+
+
+def _trimmed(text: str) -> str:
+    """Spaces at a line's end count only where the next line continues it."""
+    unfolded = re.sub(r"\r?\n[ \t]", "", text.lstrip("\ufeff \t\r\n"))
+    return "\n".join(line.rstrip() for line in unfolded.split("\n"))
 
 
 def _occurrences(calendar: Any, horizon: date) -> list[Any]:

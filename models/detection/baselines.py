@@ -162,7 +162,7 @@ class Baselines:
 
     def _issue(self, day: Day) -> Band:
         settings, predictors = self.settings, self.predictors
-        expectation = predictors.expect(day)
+        expectation = predictors.standard(day)
         events = quotient(np.abs(expectation.rate), expectation.quantum[:, None])
         due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
         if not expectation.statistic.counts_events:

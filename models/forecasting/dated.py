@@ -1,12 +1,13 @@
 """From an ordinary day's forecast to a given date's, and from what happened back again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
+from ..facts import DayFacts
 from ..functional.median import pointwise_median
 from ..grid import grid_of
 from ..measures import Readings
@@ -20,9 +21,6 @@ _NOISE_DAYS = 56
 _FIRST_NOISE = (0.04, 0.1)
 """Two made-up daily errors, so that the first real ones are not taken too literally."""
 _MEDIAN_TO_DEVIATION = 1.4826
-_PRESUMED_DOUBT = 1 / 3
-"""A presumed holiday's standard deviation, as a share of its effect. An ordinary day thus stays
-in its band, and one far stronger than any before does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +76,16 @@ class DatedModel:
             rates = np.where(np.isnan(rates), np.nan, adjustments[-1].after)
         covariance = self._covariance(variance, adjustments)
         return DatedForecast(ordinary, factor, resting, adjustments, rates, covariance, usual)
+
+    def unpresumed(self, day: Day, made: DatedForecast) -> tuple[Array, Array]:
+        """The rates and covariance without a presumed holiday, which is only a guess.
+
+        So it neither hides a departure from the ordinary nor makes one of an ordinary day.
+        """
+        rates = or_zero(made.ordinary * made.factor)
+        events = self._adjust(replace(day, facts=DayFacts(events=day.facts.events)), rates, rates)
+        variance = np.hstack([effects.predict(day)[1] for effects in self._effects])
+        return events[-1].after if events else rates, self._covariance(variance, events)
 
     def as_ordinary(self, made: DatedForecast, readings: Readings) -> tuple[Array, Array]:
         """(keys, bins) the rates and weights from which ordinary days are learned.
@@ -141,11 +149,6 @@ class DatedModel:
             within = np.zeros(grid.cells)
             within[grid.cell_of_bin[one.span]] = 1
             level, shape = one.variance, np.minimum(one.variance, p.HOLIDAY_SHAPE**2)
-            if one.presumed:
-                moved = np.abs(one.after - one.before).sum(axis=1)
-                level = shape = (
-                    _PRESUMED_DOUBT * quotient(moved, np.abs(one.after).sum(axis=1)).clip(max=3)
-                ) ** 2
             covariance += (level[:, None, None] + shape[:, None, None] * slow) * np.outer(
                 within, within
             )

@@ -58,10 +58,19 @@ class Predictors:
         told = self.dated.reasons(self._dating(day), self._issue(day)[3], key)
         return {effect.name: effect.factor for effect in told}
 
+    def standard(self, day: Day) -> Expectation:
+        """What the day is judged by: `expect`, but for a presumed holiday."""
+        _, _, expectation, dated = self._issue(day)
+        if not dated.presumed:
+            return expectation
+        rates, covariance = self.dated.unpresumed(day, dated)
+        rates = rates.clip(self.limits[:, :1], self.limits[:, 1:])
+        return replace(expectation, rate=rates, dated=covariance)
+
     def lessening(self, day: Day) -> Array:
         """(keys, bins) the share of the usual events that the date leaves, at most 1."""
-        _, rates, _, dated = self._issue(day)
-        return quotient(np.abs(or_zero(rates)), np.abs(or_zero(dated.ordinary)), 1.0).clip(max=1)
+        ordinary = or_zero(self._issue(day)[3].ordinary)
+        return quotient(np.abs(self.standard(day).rate), np.abs(ordinary), 1.0).clip(max=1)
 
     def planned(self, day: Day) -> tuple[Array, Array]:
         """(keys, bins) the weight and the events that each bin should have, once it is observed."""

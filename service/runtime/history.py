@@ -27,7 +27,8 @@ class History:
 
     def curves(self, key: str, *, unfinished: bool = False) -> list[Curve]:
         """The closed periods from the key's first on; with `unfinished`, the open one too."""
-        monitor, watermark = self.monitor, self.monitor.state.watermark or 0
+        monitor = self.monitor.for_key(self._store, key)
+        watermark = monitor.state.watermark or 0
         current = monitor.first_open(watermark)
         first = self._store.distinct(Window, "period", monitor=monitor.name, key=key)[0]
         periods = [p for p in range(first, current + unfinished) if monitor.next_watched(p) == p]

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 from ...models.curves import Array, Curve, Forecast
+from ...models.forecasting.date_rules import special_kind
 from ...models.forecasting.projection import Projection
 from ...models.verdicts import Envelope
 from ...stream.evaluate.key_evaluator import overall, trials_of, where_observed
@@ -75,6 +76,8 @@ class DayView(View):
     previous: date | None
     next: date | None
     holiday: bool
+    presumed: bool
+    """It is forecast as a holiday or a day between holidays, and judged as an ordinary day."""
     reasons: list[ForecastReason]
     maintenance: list[str]
     """The names of the maintenance windows in it, whose bins are missing."""
@@ -140,6 +143,7 @@ class DayReport:
             previous=date_of(period - 1) if period - 1 in subject.periods else None,
             next=date_of(period + 1) if period + 1 in subject.periods else None,
             holiday=curve.day.holiday,
+            presumed=self._is_presumed(),
             reasons=reasons_of(self._reasons),
             maintenance=sorted({event.name for event in events if event.silence}),
             excluded=bool(_excluded(subject, [period])),
@@ -155,6 +159,10 @@ class DayReport:
             bands=[self._band(s, spans) for s in scales_of(subject, curve, self._envelope, spans)],
             alerts=[self._span(span) for span in spans],
         )
+
+    def _is_presumed(self) -> bool:
+        special = None if self._curve.day.holiday else special_kind(self._curve.day)
+        return special is not None and special[0] in (self._reasons or {})
 
     def _verdict(self) -> KeyStatus | DayResult | None:
         store, series = self._subject.store, self._subject.series

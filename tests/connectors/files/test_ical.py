@@ -19,7 +19,7 @@ def read(text, **options):
     return read_events(text, "sales.ics", date(2025, 6, 1), **options)
 
 
-@pytest.mark.parametrize("form", [str, lambda text: "\ufeff" + text.replace("\n", "\r\n")])
+@pytest.mark.parametrize("form", [str, lambda text: "\ufeff" + text.replace("\n", " \r\n")])
 def test_whole_days_end_on_their_last_date(form):
     text = calendar(f"UID:1\nSUMMARY:Sale\\, summer\\n\n{DAY}\nDTEND;VALUE=DATE:20250707")
     [event] = read(form(text), size=1.4)

@@ -66,6 +66,15 @@ def test_a_presumed_holiday_counts_only_for_a_key_that_has_kept_one(kept):
     assert shop.expects(holiday="second") == pytest.approx(kept, abs=0.15)
 
 
+@pytest.mark.parametrize(("factor", "alerts"), [(0.3, True), (1.0, False)])
+def test_a_presumed_holiday_neither_hides_a_fall_nor_makes_a_surge(factor, alerts):
+    shop = Shop()
+    shop.live(0.3, declared=True, holiday="first")
+    shop.wait(8)
+    assert shop.expects(holiday="second") < 0.6
+    assert bool(shop.live(factor, holiday="second")) == alerts
+
+
 def test_events_of_one_name_teach_each_other_and_nothing_else():
     shop = Shop()
     assert shop.live(2.0, **sale()) == ()

@@ -151,6 +151,8 @@ function explanation(key, day, band, terms) {
     const last = h("a", { href: keyLink(key, day.previous) }, `See the last ${period}`);
     return [`Nothing of this ${period} is judged yet. `, last];
   }
+  if (day.presumed)
+    return "The band is an ordinary day's, since this day is neither in --holidays nor a declared event.";
   if (day.holiday)
     return "On a holiday the band is wider, and each hour is also judged by the day so far.";
   if (known(band.lower) && !known(band.upper))
