@@ -34,16 +34,8 @@ def versions() -> tuple[Version, Version]:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=root, check=True)
         subprocess.run([sys.executable, "-m", "venv", root / ".venv"], check=True)
-        install = [
-            root / ".venv/bin/pip",
-            "install",
-            "-q",
-            "-c",
-            "constraints.txt",
-            "-e",
-            ".[fast]",
-        ]
-        subprocess.run(install, cwd=root, check=True)
+        pip = [root / ".venv/bin/pip", "install", "-q", "-c", "constraints.txt"]
+        subprocess.run([*pip, "-e", ".[fast]", "pytest"], cwd=root, check=True)
         (root / "ready").touch()
     now = Version("this checkout", ROOT, Path(sys.executable))
     return now, Version("released", root, root / ".venv/bin/python")

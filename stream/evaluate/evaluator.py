@@ -2,10 +2,10 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from msgspec.structs import replace
 
@@ -14,7 +14,7 @@ from ...models.curves import Array
 from ..alerts import Incident
 from ..lending import Lending
 from ..monitor import Monitor
-from ..records import DelayProfile, KeyStatus, Override, Record, Series, Window
+from ..records import Checkpoint, DelayProfile, KeyStatus, Override, Record, Series, Window
 from ..store import Between, Transaction, Where
 from ..time.units import HOUR
 from .amendments import KeyAmendments, pending_amendments
@@ -27,12 +27,16 @@ log = logging.getLogger(__name__)
 
 OnFault = Callable[[Series, Exception], None]
 """Hears that a key's models failed. The key is tried again later, and the others go on."""
+_Stamp = tuple[int | None, int, str]
+"""The last closed period, the revision and the fingerprint of a key's models."""
 
 _KEYS_AT_ONCE = 480
 _CLOSES_AT_ONCE = 240
-"""Each is about half a second's work, after which the caller commits and polls again."""
+"""Each is about a second's work, after which the caller commits and polls again."""
 _KEYS_IN_LOCKSTEP = 24
 """Enough to share the overhead of a call, and few enough for their arrays to stay in the cache."""
+_REBUILT_IN_LOCKSTEP = 800
+"""Periods. Keys without a checkpoint learn their whole history within one transaction."""
 
 
 @dataclass
@@ -94,7 +98,7 @@ class _Backlog:
 @dataclass(frozen=True)
 class _CachedModel:
     shard: int
-    stamp: tuple[int | None, int, str]
+    stamp: _Stamp
     baseline: Baseline
 
 
@@ -128,15 +132,36 @@ class Evaluator:
         shared = _Round(store, monitor, due, watermark, last)
         # In a replay, keys that were begun are finished first, so that few are in memory.
         due.sort(key=lambda s: (last and s.key not in self._models, s.period))
-        for low in range(0, len(due), _KEYS_IN_LOCKSTEP):
-            some = due[low : low + _KEYS_IN_LOCKSTEP]
-            most = max((_CLOSES_AT_ONCE - done.closes) // len(some), 1)
+        for some in self._batches(store, monitor, due):
+            # One key alone takes twice as long over a period.
+            most = max((_CLOSES_AT_ONCE - done.closes) // max(len(some), 2), 1)
             for judged in self._judge_together(shared, some, most):
                 done.add(judged)
             if done.unfinished or done.closes >= _CLOSES_AT_ONCE:
                 break
         done.unfinished |= done.closes >= _CLOSES_AT_ONCE or len(due) == _KEYS_AT_ONCE
         return done
+
+    def _batches(
+        self, store: Transaction, monitor: Monitor, due: list[Series]
+    ) -> Iterator[list[Series]]:
+        """The keys that go in lockstep: fewer, where their models are to be built anew."""
+        while some := due[:_KEYS_IN_LOCKSTEP]:
+            stamps = {one.key: _stamp(monitor.for_key(store, one.key), one) for one in some}
+            recipes = {
+                key: stamp[2] for key, stamp in stamps.items() if not self._holds(key, stamp)
+            }
+            where: Where = {"key": [*recipes], "recipe": [*{*recipes.values()}]}
+            lacking = recipes.keys() - store.distinct(
+                Checkpoint, "key", monitor=monitor.name, **where
+            )
+            work = accumulate((one.active + one.empty) * (one.key in lacking) for one in some)
+            size = max(sum(periods <= _REBUILT_IN_LOCKSTEP for periods in work), 1)
+            yield some[:size]
+            due = due[size:]
+
+    def _holds(self, key: str, stamp: _Stamp) -> bool:
+        return key in self._models and self._models[key].stamp == stamp
 
     def _judge_together(self, shared: _Round, keys: list[Series], most: int) -> list[Evaluation]:
         """After a failure each key is tried alone, from the store, to find whose it was."""
@@ -229,5 +254,5 @@ def _following(monitor: Monitor, series: Series, late: KeyAmendments) -> Series:
     return series if late.waiting else replace(series, amendments=monitor.state.amendments)
 
 
-def _stamp(monitor: Monitor, series: Series) -> tuple[int | None, int, str]:
+def _stamp(monitor: Monitor, series: Series) -> _Stamp:
     return series.closed, series.revision, fingerprint(monitor, series.key, series.period)

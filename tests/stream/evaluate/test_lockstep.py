@@ -1,0 +1,63 @@
+"""Keys that are judged together."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from rig import at, batch, poisson, without
+
+from daycurve.models.cohort import Cohort
+from daycurve.stream.evaluate import evaluator
+from daycurve.stream.records import Checkpoint
+from daycurve.stream.time.units import HOUR
+
+NOW = "2024-05-25"
+
+
+def three_keys():
+    """A busy one, one with an outage, and a younger one."""
+    times = {
+        "busy": poisson("2024-05-01", 24, 5000, seed=1),
+        "broken": without(poisson("2024-05-01", 24, 900), "2024-05-22T09:00", "2024-05-22T15:00"),
+        "young": poisson("2024-05-06", 19, 300, seed=2),
+    }
+    keys = np.repeat([*times], [*map(len, times.values())])
+    return batch(np.concatenate([*times.values()]), keys)
+
+
+@pytest.fixture
+def sizes(monkeypatch):
+    """Of the cohorts that learn from now on."""
+    found, learn = [], Cohort.learn_one
+
+    def noting(self, curves):
+        found.append(len(curves))
+        learn(self, curves)
+
+    monkeypatch.setattr(Cohort, "learn_one", noting)
+    return found
+
+
+def test_results_do_not_depend_on_who_is_judged_with_whom(rig, monkeypatch, sizes, caplog):
+    together, apart = rig(bins=48), rig(bins=48)
+    together.replay(three_keys())
+    assert max(sizes) == 3
+    assert "failed" not in caplog.text
+    monkeypatch.setattr(evaluator, "_KEYS_IN_LOCKSTEP", 1)
+    apart.replay(three_keys())
+    pd.testing.assert_frame_equal(together.table("forecasts"), apart.table("forecasts"), rtol=1e-5)
+    ours, theirs = ([(i.key, i.start, i.end) for i in one.incidents] for one in (together, apart))
+    assert sorted(ours) == sorted(theirs)
+    assert "broken" in {key for key, _, _ in ours}
+
+
+def test_rebuilding_many_keys_is_spread_over_transactions(rig, monkeypatch, sizes):
+    state = rig(now=NOW, bins=48)
+    state.replay(three_keys())
+    with state.database.write() as store:
+        store.delete(Checkpoint)
+    monkeypatch.setattr(evaluator, "_REBUILT_IN_LOCKSTEP", 30)
+    sizes.clear()
+    state.now += 2 * HOUR
+    state.send(batch([at(NOW) + HOUR, state.now], "busy"))
+    assert len(sizes) > 60
+    assert set(sizes) == {1}
