@@ -69,3 +69,34 @@ OTHERS = (
     _web("page views", 1, "page_views"),
     _web("page views", 2, "page_views"),
 )
+
+
+def _walkers(sensor: str) -> Series:
+    return Series(
+        f"pedestrians, {sensor}",
+        "melbourne",
+        sensor,
+        "Australia/Melbourne",
+        "AU-VIC",
+        "1h",
+        "count",
+    )
+
+
+FAULT_SERIES = (
+    Series("bank calls", "bank_calls", "calls", "America/New_York", "US", "5min", "count"),
+    MAIN[2],
+    _bikes("San Francisco"),
+    _flights("JFK"),
+    _web("web users", 1, "count"),
+)
+"""Those that the defaults of the alerts were chosen on."""
+HELD_OUT = (
+    _flights("EWR"),
+    _flights("LGA"),
+    _web("web users", 2, "count"),
+    _walkers("QV Market-Elizabeth St (West)"),
+    _walkers("Southern Cross Station"),
+    Series("bakery", "french_bakery", "bakery", "Europe/Paris", "FR"),
+)
+"""Set aside before any was chosen."""
