@@ -96,6 +96,8 @@ WARM_UP_ERRORS = 7
 """Days of forecast errors before the first alert: one of each weekday."""
 CALIBRATION_MEMORY = 180
 """Days, of the daily peaks."""
+YOUTH = 16
+"""Healthy days, after which the limits are a quarter wider than they will be. At first, double."""
 PEAK_PRIOR = 40
 """Days, for which a test's peaks are taken to have scattered as those of normal noise do."""
 PEAK_CLIP = 2.5
@@ -103,10 +105,10 @@ PEAK_CLIP = 2.5
 LEAST_SPREAD = 0.4
 """Standard deviations. The peaks of a few events take few values, and hide their true tail."""
 INCIDENT = 1.4
-"""Times the limit. An episode beyond it is no false alarm, and is left out of the calibration."""
+"""Times the limit. An episode beyond it is no false alarm, and is not learned."""
 TAIL_GAIN = 1.25
 """On the slope of the worst peaks' tail. Set so that simulated healthy days keep the rate."""
-STEEPEST_TAIL = 0.8
+STEEPEST_TAIL = 0.85
 """The most that this slope can be. Any steeper, and the history holds incidents. Chosen."""
 LEAST_LIMIT, MOST_LIMIT = 3.0, 10.0
 """Standard deviations. Nothing nearer is ever news, and nothing further is ever healthy."""

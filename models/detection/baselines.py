@@ -119,11 +119,11 @@ class Baselines:
         """Learn a closed day of each key, less what was anomalous in it."""
         assessment, day = self.assess(curves), curves[0].day
         scan, states = assessment.scan, list(zip(self._keys, assessment.judgements, strict=True))
-        trusted, calibrating = np.stack([state.learns(day, one) for state, one in states], axis=1)
+        trusted = np.array([state.trusted(one) for state, one in states])
         modelled, armed = self.predictors.errors.days[:, None] > 0, self.armed
         weight = self._error_curves.weight(assessment.depths)
         sound = self.predictors.learn_one(day, scan.readings, trusted, weight)
-        self._calibrate(assessment, (sound | ~trusted) & calibrating & modelled & (not day.unusual))
+        self._calibrate(assessment, sound & modelled & (not day.unusual))
         self.thresholds.note_unrest(scan, armed & (not day.unusual))
         self._lull = scan.lulls[0][:, -1] * armed
         levels = daily_levels(scan, ~np.array([state.anomalous(one) for state, one in states]))

@@ -48,22 +48,18 @@ class KeyState:
             tuple((max(start - step, 0), stop) for start, stop in spans(found, bins)), bins
         )
 
-    def learns(self, day: Day, judgement: Judgement) -> tuple[Mask, Mask]:
-        """(bins,) those that the models learn, and those that the limits do.
+    def trusted(self, judgement: Judgement) -> Mask:
+        """(bins,) those to learn.
 
-        An episode barely outside the band is what a false alarm looks like, so the limits take
-        it in. A key that is in long episodes day after day is learned as it comes, since
-        it is the models that are wrong.
+        An episode barely outside the band is what a false alarm looks like, so it is learned. So
+        is a key that is in long episodes day after day, since then it is the models that are wrong.
         """
         excused = judgement.followed is not None and judgement.adopted is None
-        if (self.troubled > p.ADOPT_DAYS and judgement.share) or (
-            excused and self.routines.settling
-        ):
+        troubled = self.troubled > p.ADOPT_DAYS and judgement.share > 0
+        if troubled or (excused and self.routines.settling):
             judgement = Judgement()
-        accepted_today = self.accepted is not None and self.accepted[0] == day.index
         # A departure that takes most of a day began before it could be seen.
-        trusted = ~self.anomalous(judgement) & (judgement.share <= 0.5)
-        return trusted, ~self.anomalous(judgement, p.INCIDENT) & (not accepted_today)
+        return ~self.anomalous(judgement, p.INCIDENT) & (judgement.share <= 0.5)
 
     def at_the_close(
         self, scan: Scan, key: int, judgement: Judgement, settings: BandSettings

@@ -63,7 +63,7 @@ class Thresholds:
 
     def limits(self, rate: float) -> tuple[Array, Array]:
         """In standard deviations: (keys, sides, scans, widths, 1), and (keys, 2) for the others."""
-        youth = 1 + 3 / (self.days[:, None] + 10)
+        youth = 1 + (p.YOUTH / (self.days[:, None] + p.YOUTH)) ** 2
         gumbel = -np.log(-np.log1p(-rate)) - np.euler_gamma
         # Maxima that scatter little, as those of normal noise do, have a lighter tail still.
         slope = np.minimum(p.TAIL_GAIN * self._worst.scale**1.5, p.STEEPEST_TAIL)
