@@ -10,6 +10,7 @@ from .detection.baselines import Baselines
 from .detection.envelopes import envelope_left, midnight_envelope
 from .detection.settings import BandSettings
 from .detection.threshold import days_needed
+from .forecasting.expectation import Expectation
 from .grid import grid_of
 from .predictor import Predictor
 from .verdicts import Envelope, Episode, Verdict
@@ -33,9 +34,10 @@ class Status:
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """What every look of a day needs of its forecast. Each part is None until there is one."""
+    """What every look of a day needs of its forecast. The curves are None until there is one."""
 
     day: Day
+    expectation: Expectation
     expected: Array | None
     chart: Envelope | None
 

@@ -80,10 +80,14 @@ class Cohort:
                 else None
                 for key in range(keys)
             ]
-        for member, own, issue in zip(self.members, unstack(band, keys), issues, strict=True):
-            member.stack._issued, member.stack._progress = own, Progress.none(whole.spec, 1)
+        bands, expectation = unstack(band, keys), predictors.expect(day)
+        # But for a presumed holiday, the band is around the forecast, which is then kept once.
+        shared = band.expectation is expectation
+        expectations = [own.expectation for own in bands] if shared else unstack(expectation, keys)
+        for key, (member, issue) in enumerate(zip(self.members, issues, strict=True)):
+            member.stack._issued, member.stack._progress = bands[key], Progress.none(whole.spec, 1)
             expected = issue and issue.forecast.expected.copy()
-            member.outlook = Outlook(day, expected, issue and issue.chart)
+            member.outlook = Outlook(day, expectations[key], expected, issue and issue.chart)
         return list(issues)
 
     def score(self, curves: Sequence[Curve]) -> list[Verdict | None]:
@@ -109,13 +113,11 @@ def kinship(baseline: Baseline) -> Hashable:
 def look(
     members: Sequence[Baseline], curves: Sequence[Curve], edge: int
 ) -> list[tuple[Verdict | None, Array | None]]:
-    """Of kin and their open day: each one's verdict before `edge`, and its day completed.
+    """Each one's verdict before `edge`, and its day completed. They are kin, and it was issued.
 
     Looks are frequent, so only what they read is stacked.
     """
     day, stacks = curves[0].day, [member.stack for member in members]
-    for own in stacks:
-        own.band(day)
     whole: Baselines = _stack_only(stacks, _READ_BY_A_LOOK)
     verdicts: list[Verdict | None] = [None] * len(members)
     if edge and whole.armed.any():
@@ -124,7 +126,8 @@ def look(
             own._progress = progress
     if not day.exposure.any():
         return [(verdict, None) for verdict in verdicts]
-    expectation, readings = whole.band(day).expectation, statistic_of(whole.spec).read(curves)
+    expectation = stack([member.outlook.expectation for member in members if member.outlook])
+    readings = statistic_of(whole.spec).read(curves)
     fit = expectation.condition(readings)
     days = completed(expectation, day, readings, fit, whole.predictors.limits)
     return list(zip(verdicts, days, strict=True))

@@ -19,7 +19,7 @@ def day_of(index):
     facts = DayFacts(
         FIRST + datetime.timedelta(index), "feast" * (index in (20, 34)), events=events
     )
-    return Day(index, np.ones(BINS), index in (20, 34), facts)
+    return Day(index, np.ones(BINS), index == 20, facts)  # the second feast is only presumed
 
 
 def curves_of(index, measure):

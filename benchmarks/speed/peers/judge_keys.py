@@ -60,13 +60,15 @@ with tempfile.TemporaryDirectory(dir=sys.argv[1]) as state:
                 first, days = series.period, random.poisson(PER_BIN, (DAYS + 1, 1, 1024)) * 1.0
                 store.save(Window("default", series.key, first + n, x) for n, x in enumerate(days))
         evaluate, before = start(database), kilobytes()
-        noon = [MIDNIGHT - DAY // 2 + n * BIN for n in range(LOOKS + 1)]
-        looks = [milliseconds(database, evaluate, watermark) for watermark in noon][1:]
+        noon = [MIDNIGHT - DAY // 2 + n * BIN for n in range(1, LOOKS + 2)]
+        _loading, *looks = (milliseconds(database, evaluate, watermark) for watermark in noon)
         midnights = [MIDNIGHT + n * DAY + 6 * BIN for n in range(DAYS)]
         closes = [milliseconds(database, evaluate, watermark) for watermark in midnights]
         memory = (kilobytes() - before) / keys
         evaluate = start(database)
         restart = milliseconds(database, evaluate, midnights[-1] + BIN)
+        with database.read() as store:
+            assert store.count(Series, closed=first + DAYS - 1) == keys, "some keys were not judged"
         tables = ("windows", "outlooks", "outcomes")
         growth = sum(stored_kilobytes(database, table, first + 1) for table in tables)
 
