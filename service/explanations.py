@@ -12,7 +12,7 @@ from ..stream.incidents.causes import Explainer
 from ..stream.incidents.phrases import describe_cause
 from ..stream.ingest.tallies import SLOTS
 from ..stream.monitor import Monitor
-from ..stream.records import Assessment, IssuedForecast, Series
+from ..stream.records import IncidentAssessment, IssuedForecast, Series
 from ..stream.slices import ExplainedSpan
 from ..stream.store import Transaction
 from ..stream.time.localtime import from_datetime, to_instant
@@ -30,7 +30,7 @@ class SpanReport:
 
 def explain_alert(store: Transaction, monitor: Monitor, alert_id: str) -> SpanReport | None:
     """As it was last worked out, which outlasts the tallies."""
-    known = store.get(Assessment, incident=alert_id)
+    known = store.get(IncidentAssessment, incident=alert_id)
     return None if known is None or known.span is None else _report(monitor, known.span)
 
 

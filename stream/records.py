@@ -11,7 +11,7 @@ from msgspec import Struct
 from ..models.curves import Array
 from .alerts import Notice
 from .settings import MonitorSettings
-from .slices import Breach, ExplainedSpan
+from .slices import ExplainedSpan, SliceBreach
 from .time.declared import DeclaredEvent
 from .time.resolution import StampSample
 
@@ -292,7 +292,7 @@ class Evidence(Record, frozen=True):
     upper: Array
 
 
-class Assessment(Record, frozen=True):
+class IncidentAssessment(Record, frozen=True):
     """What an incident's impact and cause were worked out from."""
 
     incident: str
@@ -318,7 +318,7 @@ class SliceWatch(Record, frozen=True):
     wanders: tuple[float, ...] = ()
     usual: dict[str, dict[str, tuple[float, float]]] = {}
     """Fading totals of trials and successes, by dimension and value."""
-    breach: Breach | None = None
+    breach: SliceBreach | None = None
 
 
 class OutboxEntry(Record, frozen=True):

@@ -8,13 +8,13 @@ from .ingest.delays import RECENT
 from .monitor import Monitor
 from .records import (
     Amendment,
-    Assessment,
     Checkpoint,
     DayResult,
     DeadLetter,
     DelayCounts,
     DelayProfile,
     Evidence,
+    IncidentAssessment,
     IssuedForecast,
     KeyStatus,
     Mute,
@@ -63,7 +63,7 @@ class Retention:
             over = [incident.id for incident in old if incident.end is not None]
             store.delete(Incident, id=over)
             store.delete(Evidence, incident=over)
-            store.delete(Assessment, incident=over)
+            store.delete(IncidentAssessment, incident=over)
 
     def _trim_tallies(self, store: Transaction, monitor: Monitor, watermark: int) -> None:
         # An evaluator that is behind has yet to explain what it finds.

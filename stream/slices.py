@@ -14,7 +14,7 @@ class ExplainedSpan(Struct, frozen=True):
     explanation: Explanation
 
 
-class Breach(Struct, frozen=True):
+class SliceBreach(Struct, frozen=True):
     """One slice of a ratio outside its usual; see `slice_scan`."""
 
     dimension: str

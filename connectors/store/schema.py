@@ -74,7 +74,7 @@ TABLES: dict[type, sql.Table] = dict(
             Incident, "incidents", 1, ("monitor", "key", "start"), ("end",), ("monitor", "since")
         ),
         _table(records.Evidence, "evidence", 1),
-        _table(records.Assessment, "assessments", 1),
+        _table(records.IncidentAssessment, "assessments", 1),
         _table(records.SliceWatch, "slice_watches", 2),
         _table(records.OutboxEntry, "outbox", 3, ("sink", "at")),
         _table(records.DeliveryState, "routes", 1),

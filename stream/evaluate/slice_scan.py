@@ -22,7 +22,7 @@ from ..incidents.causes import Explainer
 from ..ingest.tallies import SLOTS, SLOTS_A_PART, OpenTally
 from ..monitor import Monitor
 from ..records import SliceWatch, Tally
-from ..slices import Breach
+from ..slices import SliceBreach
 from ..store import Between, Transaction, Where
 
 _MOST_VALUES = 64
@@ -198,11 +198,13 @@ class SliceScan:
                 float(each[row, starts[window] : slot + 1].sum()) for each in (trials, successes)
             )
             figures = score, float(now), float(due), effect, n, s
-            breach = Breach(*names[row], curve.day.index, since, fired, *figures, last=slot + 1)
+            breach = SliceBreach(
+                *names[row], curve.day.index, since, fired, *figures, last=slot + 1
+            )
             self._state = replace(self._state, breach=breach)
 
     def _follow(
-        self, breach: Breach, slot: int, trials: float, successes: float, usual: float
+        self, breach: SliceBreach, slot: int, trials: float, successes: float, usual: float
     ) -> list[Episode]:
         """Page's (1954) cumulative sum, for a return to the usual ratio."""
         state = self._state
@@ -240,7 +242,7 @@ class SliceScan:
                 return [self._episode(breach, "superseded", other.fired)]
         return []
 
-    def _is_news(self, period: _Period, breach: Breach, other: Episode) -> bool:
+    def _is_news(self, period: _Period, breach: SliceBreach, other: Episode) -> bool:
         if abs(other.observed - other.expected) <= _NEWS * breach.effect:
             return False
         causes = self._explain(period, other.since, other.fired).causes
@@ -257,7 +259,7 @@ class SliceScan:
         return episode
 
     def _episode(
-        self, breach: Breach, why: Ending | None = None, end: int | None = None
+        self, breach: SliceBreach, why: Ending | None = None, end: int | None = None
     ) -> Episode:
         continued = breach.period != self._state.period
         return Episode(

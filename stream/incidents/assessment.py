@@ -9,7 +9,7 @@ from ...models.attribution.explanation import Explanation
 from ...models.curves import Array, Curve
 from ..alerts import SEVERITIES, Incident
 from ..monitor import Monitor
-from ..records import Assessment
+from ..records import IncidentAssessment
 from ..slices import ExplainedSpan
 from ..store import Transaction
 from ..time.localtime import from_datetime
@@ -25,7 +25,7 @@ class Assessor:
 
     def __init__(self, store: Transaction, monitor: Monitor, key: str) -> None:
         self._store, self._monitor, self._key = store, monitor, key
-        self.changed: dict[str, Assessment] = {}
+        self.changed: dict[str, IncidentAssessment] = {}
 
     def assess(
         self,
@@ -40,11 +40,13 @@ class Assessor:
         start, stop = schedule.edge_at(period, from_datetime(incident.since)), edge
         if incident.end is not None:
             stop = min(stop, schedule.edge_at(period, from_datetime(incident.end)))
-        known = self.changed.get(incident.id) or self._store.get(Assessment, incident=incident.id)
+        known = self.changed.get(incident.id) or self._store.get(
+            IncidentAssessment, incident=incident.id
+        )
         silent = incident.kind == "silence"
         if (stop <= start and known is None) or (silent and not self._monitor.spec.additive):
             return incident
-        known = known or Assessment(incident.id)
+        known = known or IncidentAssessment(incident.id)
         excess = self._excess(curve, expected)
         if stop > start and excess is not None and not np.isnan(excess[start:stop]).all():
             # An incident is seen to be over only some time after it is: stop where it peaked.
@@ -72,7 +74,7 @@ class Assessor:
             return None
         return (curve.values - expected) * (1 if self._monitor.spec.additive else curve.events)
 
-    def _described(self, incident: Incident, known: Assessment) -> Incident:
+    def _described(self, incident: Incident, known: IncidentAssessment) -> Incident:
         own, sentences, cause = self._monitor.settings, [], None
         impact = sum(known.impacts.values()) if known.impacts else None
         if known.span is not None and own.by:
@@ -99,7 +101,7 @@ class Assessor:
         return replace(incident, severity=severity, minor=size < own.min_impact)
 
 
-def _is_stale(known: Assessment, period: int, start: int, stop: int, *, last: bool) -> bool:
+def _is_stale(known: IncidentAssessment, period: int, start: int, stop: int, *, last: bool) -> bool:
     """The cause is that of the period in which most of the impact lies."""
     if known.span is None or known.judged is None:
         return True

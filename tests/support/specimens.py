@@ -62,7 +62,7 @@ RECORDS = [
     records.Mute("m", "ATM-*", float("inf")),
     INCIDENT,
     records.Tally("m", _KEY, 1, 23, ("issuer",), (("", "é"),), ({"(other)": 2.0},), bytes(36)),
-    records.Assessment(
+    records.IncidentAssessment(
         "i",
         {-1: 0.5},
         ExplainedSpan(
