@@ -101,7 +101,7 @@ class SliceScan:
         state, usual, tallies = self._state, {}, self._load(period, 0)
         for at, dimension in enumerate(self._settings.by):
             past = state.usual.get(dimension, {})
-            faded = _MEMORY * np.reshape([*past.values()], (-1, 2)).T
+            faded = _MEMORY * np.array([*past.values()]).reshape(-1, 2).T
             before = Breakdown([list(past)], np.arange(len(past))[None], *faded)
             both = stack([before, *(tally.cells.along([1 + at]) for _, tally in tallies)])
             trials, successes = (totals(both.codes[0], w) for w in (both.events, both.amount))
@@ -128,7 +128,7 @@ class SliceScan:
             for value, own in self._state.usual.get(dimension, {}).items()
             if own[0] >= _LEAST_TRIALS
         }
-        trials, successes = np.reshape([*known.values()], (-1, 2)).T
+        trials, successes = np.array([*known.values()]).reshape(-1, 2).T
         return list(known), (successes + 0.5) / (trials + 1), trials
 
     def _scan(self, period: _Period, stop: int) -> list[Episode]:
@@ -144,7 +144,7 @@ class SliceScan:
         scores = screening.window_scores(
             trials[:, first:stop], successes[:, first:stop], usual, worth, state.wanders
         )
-        scores = np.pad(scores, ((0, 0), (0, 0), (first, 0)))
+        scores = np.concatenate([np.zeros((*scores.shape[:2], first)), scores], axis=2)
         highest = np.abs(scores).max(axis=(0, 1))
         self._state = replace(self._state, peak=max(state.peak, float(highest[state.slot :].max())))
         limit = np.inf
