@@ -95,7 +95,7 @@ def test_one_instant_in_any_spelling_falls_in_one_bin_whatever_the_hosts_zone(tm
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, how):
-    write_events(tmp_path / "events.csv", 40.5, 2000, keys=list("abcdefgh"))
+    write_events(tmp_path / "events.csv", 160.5, 1000, keys=list("abcdefgh"))
     command = ["replay", tmp_path / "events.csv", "--key", "key", "--bins", "48", "--state"]
 
     def closed():
@@ -110,7 +110,7 @@ def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, 
     ) as first:
         eventually(closed)
         first.send_signal(how)
-    assert closed() < 8 * 40
+    assert closed() < 8 * 160
     for state in ("killed", "whole"):
         daycurve(*command, tmp_path / state)
     for table in ("curves", "forecasts", "alerts"):
