@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..curves import Array, Mask
+from ..forecasting.date_rules import special_kind
 from ..verdicts import Episode
 from .episodes import Departure, EpisodeFinder, spans
 from .routine import Routine, routine_of
@@ -70,7 +71,8 @@ def _review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
     """At the close: note the day as a precedent, and adopt a routine that is now established."""
     day, found, bins, [events] = scan.band.day, judgement.departures, scan.grid.bins, scan.events
     size = scan.readings.watched[0] * scan.band.expectation.size[0]
-    if day.unusual or not size.any():
+    # A presumed holiday may alert, but is no new routine.
+    if day.unusual or special_kind(day) or not size.any():
         return judgement
     share = float(size @ inside(spans(found, bins), bins) / size.sum())
     unsettled = share > 0.5

@@ -127,7 +127,9 @@ class Predictors:
         known = ~np.isnan(rates[:, :1]) & (self.days[:, None] >= max(self.spec.season, 2))
         scored = known & dated.usual & (not dated.presumed)
         self.dated.learn_one(self._dating(day), dated, readings.only(known & valid), expectation)
-        learned = readings.only(trusted & ((self.days[:, None] == 0) | dated.usual))
+        # A presumed holiday was judged as an ordinary day, so what left the band is the holiday.
+        kept = trusted | (dated.presumed & valid)
+        learned = readings.only(kept & ((self.days[:, None] == 0) | dated.usual))
         undated = self.dated.as_ordinary(dated, learned)
         if self.chosen.models:
             self.chosen.learn_one(day, *undated)
