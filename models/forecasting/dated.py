@@ -43,6 +43,12 @@ class DatedForecast:
         return any(one.presumed for one in self.adjustments)
 
     @property
+    def foreseen(self) -> Mask:
+        """(keys, 1) those whose forecast a presumed holiday has moved."""
+        moved = [np.abs(one.factor - 1) > WORTH_TELLING for one in self.adjustments if one.presumed]
+        return (moved[0] if moved else np.zeros(len(self.rates), bool))[:, None]
+
+    @property
     def level(self) -> Array:
         """(keys,) the date's factor on the whole day; NaN where it is no guide to the level."""
         if not self.adjustments:

@@ -128,7 +128,7 @@ class Predictors:
         scored = known & dated.usual & (not dated.presumed)
         self.dated.learn_one(self._dating(day), dated, readings.only(known & valid), expectation)
         # A presumed holiday was judged as an ordinary day, so what left the band is the holiday.
-        kept = trusted | (dated.presumed & valid)
+        kept = trusted | (dated.foreseen & valid)
         learned = readings.only(kept & ((self.days[:, None] == 0) | dated.usual))
         undated = self.dated.as_ordinary(dated, learned)
         if self.chosen.models:
