@@ -1,11 +1,9 @@
 """The figures of docs/detection.md.
 
-Usage: python benchmarks/detection.py DATA [healthy] [outage] [taxi] [faults] [cost]
+Usage: python benchmarks/detection.py DATA [healthy] [outage] [taxi] [faults]
 """
 
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,16 +14,15 @@ from detection_series import BINS, MINUTES, further_series, healthy_days, taxi, 
 
 from daycurve.models.baseline import Baseline
 from daycurve.models.curves import Curve, CurveSpec, Day
+from daycurve.models.detection.baselines import Baselines
 from daycurve.models.detection.settings import BandSettings
-from daycurve.models.predictor import Predictor
-from daycurve.models.state import snapshot
+from daycurve.models.verdicts import Verdict
 
-KEYS, DAYS, DRAWS = 4, 200, 8
+KEYS, DAYS, DRAWS = 6, 156, 4
 
 
-def alerts(baseline: Baseline, curve: Curve) -> bool:
+def begins(verdict: Verdict | None) -> bool:
     """Whether an incident begins on this day."""
-    verdict = baseline.score_one(curve)
     return verdict is not None and any(not episode.continued for episode in verdict.episodes)
 
 
@@ -33,23 +30,22 @@ def healthy(_: Path) -> None:
     print(f"Healthy days alerted, of {KEYS * (DAYS - WARM_UP_DAYS) * DRAWS} in each cell")
     _header("events a day", "Poisson, 1%", "overdispersed, 1%", "Poisson, 5%", "overdispersed, 5%")
     for events in (50, 1000, 100_000):
-        cells = []
-        for rate in (0.01, 0.05):
-            for overdispersed in (False, True):
-                shares = [_healthy_share(events, overdispersed, rate, key) for key in range(KEYS)]
-                cells.append(f"{np.mean(shares):.1%}")
-        _row(f"{events:,}", *cells)
+        shares = [
+            _healthy_share(events, over, rate) for rate in (0.01, 0.05) for over in (False, True)
+        ]
+        _row(f"{events:,}", *(f"{share:.1%}" for share in shares))
 
 
-def _healthy_share(events: int, overdispersed: bool, rate: float, key: int) -> float:
-    """One history is learned, and each of its bands is tried on several draws of that day."""
-    seeds = (events + 100 * key + draw for draw in range(DRAWS))
+def _healthy_share(events: int, overdispersed: bool, rate: float) -> float:
+    """One history is learned for each key, and its bands are tried on several draws of each day."""
+    seeds = range(events, events + KEYS * DRAWS)
     histories = [healthy_days(events, DAYS, overdispersed, seed) for seed in seeds]
-    baseline, flags = Baseline(CurveSpec(), BandSettings(false_alarm_rate=rate)), []
-    for day, draws in enumerate(zip(*histories, strict=True)):
-        if day >= WARM_UP_DAYS:
-            flags += [alerts(baseline, curve) for curve in draws]
-        baseline.learn_one(draws[-1])
+    stack, flags = Baselines(CurveSpec(), KEYS, BandSettings(false_alarm_rate=rate)), []
+    for day, curves in enumerate(zip(*histories, strict=True)):
+        draws = [curves[first : first + KEYS] for first in range(0, len(curves), KEYS)]
+        for draw in draws if day >= WARM_UP_DAYS else ():
+            flags += [begins(verdict) for verdict in stack.assess(draw).verdicts]
+        stack.learn_one(draws[-1])
     return float(np.mean(flags))
 
 
@@ -76,7 +72,7 @@ def labelled(folder: Path) -> None:
     windows = pd.read_csv(folder / "nab_nyc_taxi_windows.csv", parse_dates=["start", "end"])
     baseline, flags = Baseline(series.spec, BandSettings(false_alarm_rate=0.02)), []
     for curve in map(series.curve, range(len(series.events))):
-        flags.append(alerts(baseline, curve))
+        flags.append(begins(baseline.score_one(curve)))
         baseline.learn_one(curve)
     days = pd.to_datetime(pd.Series([series.date(day) for day in np.flatnonzero(flags).tolist()]))
     spans = zip(windows["start"].dt.normalize(), windows["end"], strict=True)
@@ -98,28 +94,6 @@ def faults(folder: Path) -> None:
         for result in results:
             _series_row(result)
         print()
-
-
-def cost(_: Path) -> None:
-    *past, today = healthy_days(10_000, 600, overdispersed=True, seed=0)
-    baseline, predictor, extra = Baseline(CurveSpec()), Predictor(CurveSpec()), []
-    for curve in past:
-        # Turn about, so that the machine's other load falls on both alike.
-        whole = _milliseconds(baseline.score_one, curve) + _milliseconds(baseline.learn_one, curve)
-        own = _milliseconds(predictor.forecast, curve.day) + _milliseconds(
-            predictor.learn_one, curve
-        )
-        extra.append(whole - own)
-    look = np.mean([_milliseconds(baseline.score_one, today, edge) for edge in range(BINS)])
-    size = (len(snapshot(baseline)) - len(snapshot(baseline.predictor))) / 1000
-    day = np.mean(extra[365:])
-    print(f"Beyond the predictor: {day:.1f} ms a day, {look:.2f} ms a look, {size:.0f} kB")
-
-
-def _milliseconds(work: Callable, *arguments: object) -> float:
-    began = time.process_time()
-    work(*arguments)
-    return 1000 * (time.process_time() - began)
 
 
 def _series_row(result: Outcome) -> None:
@@ -148,7 +122,7 @@ def _row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-PARTS = {"healthy": healthy, "outage": outage, "taxi": labelled, "faults": faults, "cost": cost}
+PARTS = {"healthy": healthy, "outage": outage, "taxi": labelled, "faults": faults}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):

@@ -3,13 +3,10 @@
 python benchmarks/forecasts.py main $DATA [--mstl mstl.csv]
 python benchmarks/forecasts.py others $DATA
 python benchmarks/forecasts.py stocks $DATA
-python benchmarks/forecasts.py cost
 """
 
 import argparse
 import tempfile
-import time
-import tracemalloc
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,9 +17,8 @@ import pandas as pd
 from forecasts_series import MAIN, OTHERS, WARM_UP_DAYS, Series
 
 from daycurve.models.baseline import Baseline
-from daycurve.models.curves import Array, Curve, CurveSpec, Day
+from daycurve.models.curves import Array, Curve, CurveSpec
 from daycurve.models.pooling import pool
-from daycurve.models.predictor import Predictor
 from daycurve.service.config import load_config
 from daycurve.service.runtime.backtest import backtest
 from daycurve.service.runtime.history import history
@@ -119,43 +115,13 @@ def stocks(data: Path) -> None:
         print(f"auto beats {rival} on {(mise['auto'] < mise[rival]).sum()}")
 
 
-def cost() -> None:
-    spec, random = CurveSpec(), np.random.default_rng(0)
-    exposure, rate = np.ones(spec.bins), 5 + 4 * np.sin(np.linspace(0, 6, spec.bins))
-
-    def live(predictor: Predictor, days: range) -> list[float]:
-        seconds = []
-        for index in days:
-            values = random.poisson(rate).astype(float)
-            curve, start = (
-                Curve(Day(index, exposure), values, exposure, values),
-                time.process_time(),
-            )
-            predictor.forecast(curve.day)
-            predictor.learn_one(curve)
-            seconds.append(time.process_time() - start)
-        return seconds
-
-    seconds = live(Predictor(spec), range(1000))
-    for start in (200, 900):
-        median = 1e3 * np.median(seconds[start : start + 100])
-        print(f"forecast and learn, at {start} days: {median:.1f} ms of CPU")
-    tracemalloc.start()
-    predictor = Predictor(spec)
-    live(predictor, range(200))
-    predictor.forecast(Day(200, exposure))
-    print(f"memory: {tracemalloc.get_traced_memory()[0] / 1e3:.0f} kB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["main", "others", "stocks", "cost"])
-    parser.add_argument("data", type=Path, nargs="?", default=Path())
+    parser.add_argument("part", choices=["main", "others", "stocks"])
+    parser.add_argument("data", type=Path)
     parser.add_argument("--mstl", type=Path, help="the output of forecasts_mstl.py")
     given = parser.parse_args()
-    if given.part == "cost":
-        cost()
-    elif given.part == "stocks":
+    if given.part == "stocks":
         stocks(given.data)
     else:
         accuracy(MAIN if given.part == "main" else OTHERS, given.data, given.mstl)
