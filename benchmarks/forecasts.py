@@ -37,7 +37,7 @@ class Walk:
 
 def binned(series: Series, data: Path) -> tuple[CurveSpec, list[Curve]]:
     settings = {"time": "time", "timezone": series.timezone, "resolution": series.resolution}
-    settings |= {"holidays": series.holidays}
+    settings |= {"holidays": series.holidays} if series.holidays else {}
     settings |= {"measure": "sum", "value": series.value} if series.value else {}
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "events.csv")
@@ -74,7 +74,7 @@ def measure(series: Series, data: Path, mstl: pd.DataFrame | None) -> dict[str, 
     curves = curves[: len(table)]
     observed = table.to_numpy()[WARM_UP_DAYS:]
     yardstick = np.abs(observed - table.to_numpy()[WARM_UP_DAYS - 7 : -7])
-    plain = walk(spec, [replace(c, day=replace(c.day, holiday=False)) for c in curves], noon=True)
+    plain = walk(spec, binned(replace(series, holidays=""), data)[1][: len(table)], noon=True)
     error = np.abs(observed - plain.expected)
     with_calendar = np.abs(observed - walk(spec, curves, noon=False).expected)
     # An hour of the week that is nearly always empty is inside any band.
