@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from .file_set import some_of
 from .keys import labels
-from .scans import Scan
+from .scans import FileScan
 
 
-def describe(scans: Sequence[Scan]) -> list[str]:
+def describe(scans: Sequence[FileScan]) -> list[str]:
     """Each line once, with the files that it holds for unless that is all of them."""
     files: dict[str, list[str]] = defaultdict(list)
     for scan in scans:
@@ -20,7 +20,7 @@ def describe(scans: Sequence[Scan]) -> list[str]:
     ]
 
 
-def _lines(scan: Scan) -> Iterator[str]:
+def _lines(scan: FileScan) -> Iterator[str]:
     yield f"Format: {scan.table.description}"
     for monitor, reader in scan.readers.items():
         if len(scan.parts[monitor]):

@@ -13,7 +13,7 @@ from .keys import KeyTable
 from .overlaps import Overlap, OverlapKind, Pair, compare, count_once, meeting
 from .parts import Part
 from .readers import reject_broken, unreadable
-from .scans import Scan
+from .scans import FileScan
 from .settings import FileSettings
 from .spool import Spool
 from .strays import honest_days
@@ -29,7 +29,7 @@ class FileSet:
         self._fields, self._settings, self._scratch = fields, settings, scratch
         self.store = Spool(scratch, fields.values())
         self.keys = KeyTable(settings.max_key_length)
-        self.scans: list[Scan] = []
+        self.scans: list[FileScan] = []
         self.notes: list[str] = []
         self._verdicts: dict[Pair, OverlapKind] = {}
 
@@ -40,7 +40,9 @@ class FileSet:
         empty = []
         for table in tables:
             if len(table.sample):
-                self.scans.append(Scan(table, self._fields, self._settings, self.store, self.keys))
+                self.scans.append(
+                    FileScan(table, self._fields, self._settings, self.store, self.keys)
+                )
                 if self.scans[1:]:  # There may be thousands of files.
                     table.sample = NO_ROWS
             elif table.sample.broken:

@@ -17,7 +17,7 @@ from .spool import Spool
 from .tables import Table
 
 
-class Scan:
+class FileScan:
     def __init__(
         self,
         table: Table,

@@ -12,7 +12,7 @@ from ...stream.time.resolution import StampSample
 from ..parsing.arrays import as_text
 from ..parsing.numbers import parse_numbers
 from .parts import Part, mix
-from .scans import Scan
+from .scans import FileScan
 from .spool import Events, Spool, in_time_order, joined, windows
 
 _NEARLY_ALL = 0.98
@@ -33,7 +33,7 @@ class UncountedTotals:
         )
 
 
-def uncounted_totals(scan: Scan, monitor: str) -> UncountedTotals | None:
+def uncounted_totals(scan: FileScan, monitor: str) -> UncountedTotals | None:
     """The column to propose is the numeric one with the most values that is not a row number."""
     part, fields = scan.parts[monitor], scan.readers[monitor].fields
     if fields.has_value or not len(part):

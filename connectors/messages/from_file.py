@@ -22,7 +22,7 @@ from ..files.formats import open_table
 from ..files.inputs import find_inputs
 from ..files.keys import KeyTable
 from ..files.readers import Reader
-from ..files.scans import Scan
+from ..files.scans import FileScan
 from ..files.settings import FileSettings
 from ..files.spool import Spool
 from ..files.strays import honest_days
@@ -111,7 +111,7 @@ def _settled_readers(
 ) -> dict[str, Reader]:
     """After a first reading, which finds the order of day and month and the decimal mark."""
     with closing(Spool(scratch, fields.values(), ids=True)) as spool:
-        scan = Scan(table, fields, settings, spool, KeyTable(settings.max_key_length))
+        scan = FileScan(table, fields, settings, spool, KeyTable(settings.max_key_length))
         scan.settle(defaultdict(set))
     return scan.readers
 

@@ -19,7 +19,7 @@ _SENSITIVITY = 0.17
 """How much of a normal tail is lost for each unit by which the log of its 95% point grows."""
 
 
-class Totals:
+class SpanTotals:
     """The distribution of the totals of equal spans, under an expectation and some weights."""
 
     def __init__(self, expectation: Expectation, weight: Array, events: Array) -> None:
@@ -53,7 +53,7 @@ class Intervals:
 
     def totals(self, expectation: Expectation, weight: Array, events: Array, parts: int) -> Array:
         """(3, keys, parts) the expected totals of equal spans, and their lower and upper bounds."""
-        expected, deviation, pooled, _ = Totals(expectation, weight, events).moments(parts)
+        expected, deviation, pooled, _ = SpanTotals(expectation, weight, events).moments(parts)
         z = (self._multipliers @ _between(self._parts, parts) * [-1, 1]).T[..., None]
         return np.array([expected, *expectation.statistic.bound(z, expected, deviation, pooled)])
 
@@ -61,7 +61,7 @@ class Intervals:
         """Anomalies are misses too, so they use up part of the 10%. Their size widens nothing."""
         weight, statistic = readings.weight * trusted, expectation.statistic
         withheld = 1 - quotient(weight.sum(axis=1), readings.weight.sum(axis=1), 1.0)
-        totals = Totals(expectation, weight, readings.events)
+        totals = SpanTotals(expectation, weight, readings.events)
         self._days = self._days + weight.any(axis=1)
         gain = 1 / (np.minimum(self._days + 10, p.ERROR_MEMORY) * _SENSITIVITY)
         for at, parts in enumerate(self._parts):

@@ -64,9 +64,7 @@ def test_no_history_is_relearned_while_the_write_lock_is_held(serve, monkeypatch
             yield store
 
     monkeypatch.setattr(site.database, "write", noted_write)
-    monkeypatch.setattr(
-        Cohort, "learn_one", lambda *a: (learned.append(bool(writing)), learn(*a))
-    )
+    monkeypatch.setattr(Cohort, "learn_one", lambda *a: (learned.append(bool(writing)), learn(*a)))
     assert site.tell("key/exclude", key="ATM", days=["2025-03-01"]).status_code == 200
     assert learned == [False] * 38
 
