@@ -37,7 +37,7 @@ class DayRing:
 
     def forget_empty_past(self, days: int) -> None:
         """For keys that had shown nothing at all until these last days, and something on each."""
-        busy = self.values.any(axis=2)
+        busy = np.asarray(self.values.any(axis=2))
         woken = busy[:, -days:].all(axis=1) & ~busy[:, :-days].any(axis=1) & ~self.mean.any((1, 2))
         self.coverage[woken, :-days] = self.evidence[woken] = 0
 
