@@ -62,5 +62,8 @@ def project(predictors: Predictors, day: Day, readings: Readings) -> Projection:
     bounds = expectation.statistic.bound(
         z, np.array(total - past), np.sqrt(variance) + p.SMALLEST, ahead.sum()
     )
+    if spec.measure == "count":
+        # Events are whole: a lower bound of 0.01 would rule out the likeliest outcome, none.
+        bounds[0] = np.floor(bounds[0])
     lower, upper = (past + bounds.clip(*(predictors.limits[0] * ahead.sum()))).tolist()
     return Projection(values, total / whole, min(lower, total) / whole, max(upper, total) / whole)

@@ -207,3 +207,15 @@ def test_no_run_of_empty_huge_and_patchy_days_breaks_the_forecast(measure, seed)
             assert np.isfinite([forecast.expected, forecast.lower, forecast.upper]).all()
         projection = predictor.project(curve(index, np.where(np.arange(50) < 25, 1.0, np.nan)))
         assert projection.lower <= projection.total <= projection.upper
+
+
+def test_the_projection_of_a_sparse_count_allows_for_an_empty_afternoon():
+    random, rate = np.random.default_rng(0), np.where(MORNING, 1.5, 0.1) / (BINS / 2)
+    curves = [curve(MONDAY + index, random.poisson(rate).astype(float)) for index in range(150)]
+    predictor, inside = taught(curves[:60]), []
+    for one in curves[60:]:
+        projection = predictor.project(until_noon(one))
+        inside.append(projection.lower <= one.values.sum() <= projection.upper)
+        assert projection.upper - projection.lower <= 3
+        predictor.learn_one(one)
+    assert np.mean(inside) >= 0.85
