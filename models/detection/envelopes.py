@@ -42,12 +42,19 @@ def envelope_left(
     weight, events = np.where(past, seen.weight, weight), np.where(past, seen.events, events)
     readings = Readings(seen.rate, weight, events, weight)
     which = CONDITIONAL if episode.test in ("conditional", "shape") else MIDNIGHT
-    bounds = _per_bin(
-        predictors,
-        Scan(band, readings, explained, known, windows_at(predictors.spec, episode.width)),
-        readings,
-        which,
-    )
+
+    def bounds_at(width: int) -> Array:
+        scan = Scan(band, readings, explained, known, windows_at(predictors.spec, width))
+        return _per_bin(predictors, scan, readings, which)
+
+    bounds = bounds_at(episode.width)
+    if episode.width == episode.fired:
+        # Cut off by midnight, wider windows hold the same bins, and the tightest band counts.
+        early = np.s_[:, : episode.fired]
+        for width in so_far.windows.widths[so_far.windows.widths > episode.width].tolist():
+            lower, upper = bounds_at(width)
+            bounds[0][early] = np.fmax(bounds[0][early], lower[early])
+            bounds[1][early] = np.fmin(bounds[1][early], upper[early])
     if episode.test == "silence" and episode.lower > 0:
         # Nothing at all is outside the band, however wide that is for a few events.
         at = 0, 0, episode.fired - 1
