@@ -67,10 +67,7 @@ def test_no_modules_import_each_other_in_a_circle():
     TopologicalSorter(graph).prepare()
 
 
-@pytest.mark.parametrize(
-    "layer",
-    [pytest.param("models", marks=pytest.mark.xfail(strict=True, reason="Departure")), *LAYERS[1:]],
-)
+@pytest.mark.parametrize("layer", LAYERS)
 def test_no_two_classes_share_a_name(layer):
     """Within a layer, or with one below it."""
     files = defaultdict(list)

@@ -2,7 +2,7 @@
 
 from ..curves import CurveSpec
 from .base import Readings, Statistic
-from .levels import Mean, Volatility
+from .levels import MeanLevel, Volatility
 from .ratio import Ratio
 from .totals import Count, Sum
 
@@ -11,7 +11,7 @@ __all__ = ["Readings", "Statistic", "statistic_of"]
 _MEASURES: dict[str, type[Statistic]] = {
     "count": Count,
     "sum": Sum,
-    "mean": Mean,
+    "mean": MeanLevel,
     "ratio": Ratio,
     "volatility": Volatility,
 }

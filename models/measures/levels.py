@@ -6,7 +6,7 @@ from ..curves import Array
 from .base import Statistic
 
 
-class Mean(Statistic):
+class MeanLevel(Statistic):
     """Var = dispersion / events. A change adds to the level, which may lie anywhere."""
 
     proportional = False
