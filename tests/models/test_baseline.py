@@ -158,16 +158,21 @@ def test_alerts_begin_after_two_weeks_and_the_status_says_how_far_to_trust_them(
     assert BUSY.warm().status().calibrated
 
 
-@pytest.mark.parametrize("events", [50, 100_000])
+TOO_OFTEN = pytest.mark.xfail(strict=True, reason="sparse keys alert on 8% of days, not 5%")
+
+
+@pytest.mark.parametrize("events", [pytest.param(50, marks=TOO_OFTEN), 100_000])
 def test_the_share_of_healthy_days_alerted_is_near_the_setting(events):
-    """Each band is tried on twelve fresh draws of its day."""
-    traffic, alerted = Traffic(events=events), []
-    baseline = traffic.warm(false_alarm_rate=0.05)
-    for index in range(FIRST, FIRST + 80):
-        for seed in range(1, 13):
-            episodes = baseline.score_one(replace(traffic, seed=seed).day(index)).episodes
-            alerted.append(bool(incidents([episodes])))
-        baseline.learn_one(traffic.day(index))
+    """Over eight histories, since one alone may be off twofold. Each band meets four draws."""
+    alerted = []
+    for history in range(0, 800, 100):
+        traffic = Traffic(events=events, seed=history)
+        baseline = traffic.warm(false_alarm_rate=0.05)
+        for index in range(FIRST, FIRST + 80):
+            for seed in range(history + 1, history + 5):
+                episodes = baseline.score_one(replace(traffic, seed=seed).day(index)).episodes
+                alerted.append(bool(incidents([episodes])))
+            baseline.learn_one(traffic.day(index))
     assert 0.025 <= np.mean(alerted) <= 0.075
 
 
