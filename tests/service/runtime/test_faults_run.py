@@ -87,14 +87,15 @@ def test_faults_change_no_curve_forecast_or_incident(servers, new_cluster, tmp_p
     assert cluster.counts == {"used": len(payments)}
     assert cluster.bins() == payments.bins()
     with replayed(payments, tmp_path) as calm, calm.read() as store:
-        for kind, keys in ((Window, [*CHANNELS]), (DayResult, ON_TIME), (IssuedForecast, ON_TIME)):
-            np.testing.assert_equal(*(rows(each.load(kind, key=keys)) for each in (cluster, store)))
+        np.testing.assert_equal(*(rows(x.load(Window, key=[*CHANNELS])) for x in (cluster, store)))
+        for kind in (DayResult, IssuedForecast):
+            assert_alike(*(each.load(kind, key=ON_TIME) for each in (cluster, store)))
         learned = ([one.observed for one in each.load(DayResult)] for each in (cluster, store))
         np.testing.assert_equal(*learned)
         expected = store.load(Incident, key=ON_TIME)
     incidents = [incident for incident in cluster.load(Incident) if incident.key]
     punctual = [structs.replace(one, notified=False) for one in incidents if one.key in ON_TIME]
-    assert punctual == expected
+    assert_alike(punctual, expected)
     assert len(incidents) >= len(outages)
     fired = [number for state, number in notices if state == "firing"]
     assert {incident.id for incident in punctual} <= set(fired)
@@ -111,6 +112,16 @@ def replayed(payments, folder):
     file.write_text("".join(f"{message}\n" for _, message in payments.messages()))
     assert command("replay", file, "--time=time", "--key=channel", "--state", folder / "calm") == 0
     return Database(folder / "calm")
+
+
+def assert_alike(ours, theirs):
+    """Replicas stack other keys together than a replay does, so the models round differently."""
+    for one, other in zip(rows(ours), rows(theirs), strict=True):
+        for name, value in one.items():
+            if isinstance(value, float | np.ndarray):
+                np.testing.assert_allclose(value, other[name], 1e-5, 1e-6, err_msg=name)
+            else:
+                np.testing.assert_equal(value, other[name], err_msg=name)
 
 
 def rows(records):
