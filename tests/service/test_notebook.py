@@ -75,7 +75,7 @@ def test_mistakes_get_a_message(learned):
         (Daycurve().curves, "learn_many first"),
         (learned.plot, "choose a key among: 'ATM', 'POS'"),
         (lambda: learned.plot("POS", "2020-01-01"), "runs from 2025-01-06"),
-        (lambda: learned.forecast(8), "from 1 to 7"),
+        (lambda: learned.forecast(36), "from 1 to 35"),
     ]:
         with pytest.raises(ConfigError, match=message):
             mistake()

@@ -98,7 +98,7 @@ def test_by_default_anyone_local_reads_and_changes_need_the_logged_link(serve, c
     changes = [
         path for path, one in site.get("/openapi.json").json()["paths"].items() if "post" in one
     ]
-    assert [site.post(path, json=MUTE).status_code for path in changes] == [401] * 5
+    assert [site.post(path, json=MUTE).status_code for path in changes] == [401] * 8
     [token] = re.findall(rf"{site.url}/#token=(\S{{20,}})", caplog.text)
     site.headers["authorization"] = f"Bearer {token}"
     assert site.tell("mutes", **MUTE).status_code == 204
