@@ -6,12 +6,14 @@ each day's worst u gives the one threshold t that is passed as often as the user
 test's limit is m + t·s·handicap.
 
 Both fits are of the bulk. Peaks are clipped, and clear incidents are left out, so what is far
-beyond the healthy tail stays an incident however often it comes.
+beyond the healthy tail stays an incident however often it comes. And since a few months of peaks
+can be calm by luck, no limit is nearer than normal noise alone would need.
 """
 
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Mask, quotient
@@ -47,11 +49,9 @@ class Peaks:
 
 class Thresholds:
     def __init__(self, spec: CurveSpec, keys: int, direction: str) -> None:
-        self._spec, self._direction, grid = spec, direction, grid_of(spec)
+        self._spec, self._direction = spec, direction
         # Until there is history: about the largest of so many independent normal windows.
-        windows = np.append(
-            np.tile(np.minimum(len(grid.ends), 3 * spec.bins / grid.widths), 4), [spec.bins, 1]
-        )
+        windows = np.append(_chances(spec), [spec.bins, 1])
         usual = np.tile(np.sqrt(2 * np.log(windows / 4.5).clip(0.3)), (keys, 1))
         self._tests = Peaks(usual, 1.5 / (usual + 0.5), p.PEAK_PRIOR, p.LEAST_SPREAD, p.PEAK_CLIP)
         self._worst = Peaks(
@@ -72,9 +72,8 @@ class Thresholds:
         handicaps = np.minimum(
             self._handicaps, p.WIDEST_HANDICAP * (slope / p.STEEPEST_TAIL).clip(0.6)
         )
-        limits = np.maximum(
-            self._tests.mean + threshold * self._tests.scale * handicaps, p.LEAST_LIMIT
-        )
+        limits = self._tests.mean + threshold * self._tests.scale * handicaps
+        limits = np.maximum(limits, _least_limits(self._spec, rate))
         limits *= np.sqrt(1 + self._unrest)[:, None]
         return limits[:, :-2].reshape(len(limits), 2, 2, -1, 1), limits[:, -2:]
 
@@ -122,6 +121,19 @@ class Thresholds:
 def days_needed(rate: float) -> int:
     """The healthy days after which a false-alarm rate is promised."""
     return round(min(max(42, 0.35 / rate), 365))
+
+
+def _chances(spec: CurveSpec) -> Array:
+    """(sides·scans·widths,) how many independent windows a day's sliding ones are worth."""
+    grid = grid_of(spec)
+    return np.tile(np.minimum(len(grid.ends), 3 * spec.bins / grid.widths), 4)
+
+
+@cache
+def _least_limits(spec: CurveSpec, rate: float) -> Array:
+    """(tests,) at which normal noise would let one test spend its largest share of the rate."""
+    chances = np.append(_chances(spec), [1, 1])
+    return np.maximum(-ndtri(p.LARGEST_SHARE * rate / chances), p.LEAST_LIMIT)
 
 
 @cache
