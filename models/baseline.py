@@ -124,7 +124,7 @@ class Baseline:
         stack = self._stack
         if not stack.armed[0]:
             return None
-        return (stack.assess([curve]).verdicts if edge is None else stack.look([curve], edge))[0]
+        return (stack.assess([curve]).verdicts if edge is None else stack.look([curve], edge)[0])[0]
 
     def learn_one(self, curve: Curve) -> None:
         """Learn a closed day, less what was anomalous in it."""

@@ -120,17 +120,28 @@ def look(
     day, stacks = curves[0].day, [member.stack for member in members]
     whole: Baselines = _stack_only(stacks, _READ_BY_A_LOOK)
     verdicts: list[Verdict | None] = [None] * len(members)
+    scan = None
     if edge and whole.armed.any():
-        verdicts = whole.look(curves, edge)
+        verdicts, scan = whole.look(curves, edge)
         for own, progress in zip(stacks, unstack(whole._progress, len(stacks)), strict=True):
             own._progress = progress
     if not day.exposure.any():
         return [(verdict, None) for verdict in verdicts]
-    expectation = stack([member.outlook.expectation for member in members if member.outlook])
-    readings = statistic_of(whole.spec).read(curves)
-    fit = expectation.condition(readings)
+    if scan and all(_is_judged_as_forecast(member, day) for member in members):
+        expectation, readings, fit = scan.band.expectation, scan.readings, scan.fit
+    else:
+        expectation = stack([member.outlook.expectation for member in members if member.outlook])
+        readings = statistic_of(whole.spec).read(curves)
+        fit = expectation.condition(readings)
     days = completed(expectation, day, readings, fit, whole.predictors.limits)
     return list(zip(verdicts, days, strict=True))
+
+
+def _is_judged_as_forecast(member: Baseline, day: Day) -> bool:
+    """Not on a presumed holiday, nor on a day in the middle of which a level was accepted."""
+    own, outlook = member.stack, member.outlook
+    same = outlook and own._issued and outlook.expectation is own._issued.expectation
+    return bool(same) and not own._keys[0].first_bin(day)
 
 
 def _stack_only(models: Sequence[Any], paths: Sequence[str]) -> Any:

@@ -1,14 +1,16 @@
 """The resolutions above the bin: steps, cells, and the trailing windows that are judged."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from . import parameters as p
 from .curves import Array, CurveSpec, Indices
-from .pooling import cumulative
 from .state import Shared
+
+_FEW_WINDOWS = 32
+"""Up to so many, adding up the bins of each is quicker than keeping running totals."""
 
 
 class Grid(Shared):
@@ -53,32 +55,64 @@ class Windows(Shared):
     """Trailing windows of some widths, one of each ending at each of some bin edges."""
 
     def __init__(self, grid: Grid, widths: Indices, ends: Indices) -> None:
-        self.widths, self.ends = widths, ends
+        self.widths, self.ends, self._bins = widths, ends, grid.bins
         self.starts: Indices = np.maximum(ends - widths[:, None], 0)
         """(widths, ends)"""
-        self.last_cell: Indices = grid.cell_of_bin[ends - 1]
-        """(ends,)"""
-        self.cells, self.firsts = np.unique(self.last_cell, return_index=True)
-        """The cells in which windows end, and the first window to end in each."""
+        last = grid.cell_of_bin[ends - 1]
+        self.cells, self.firsts, self.counts = np.unique(last, True, return_counts=True)
+        """The cells in which windows end, the first window to end in each, and how many do."""
         first = grid.cell_of_bin[self.starts]
         length = np.maximum(np.round(widths * grid.cells / grid.bins), 1).astype(np.intp)[:, None]
-        stop = np.where(self.starts > 0, np.minimum(first + length, grid.cells), self.last_cell + 1)
+        stop = np.where(self.starts > 0, np.minimum(first + length, grid.cells), last + 1)
         codes, span_of = np.unique(first * (grid.cells + 1) + stop, return_inverse=True)
-        self.span_of: Indices = span_of.reshape(first.shape)
-        """(widths, ends) many windows lie on much the same cells, and so share a *span*."""
+        runs = np.flatnonzero(np.diff(span_of.ravel(), prepend=-1))
+        self._runs = span_of.ravel()[runs], np.diff(runs, append=span_of.size)
         self.span_starts, stops = np.divmod(codes, grid.cells + 1)
         self.spans: Array = grid.covering(self.span_starts, stops)
-        """(spans, cells)"""
+        """(spans, cells) many windows lie on much the same cells, and so share a *span*."""
+        self.before_spans: Array = grid.covering(0 * stops, self.span_starts)
         logs = np.log(grid.widths)
         self.from_usual: Array = np.array(
             [np.interp(np.log(widths), logs, x) for x in np.eye(len(logs))]
         ).T
         """(widths, the grid's widths) interpolates what was learned for the latter."""
 
-    def totals(self, values: NDArray) -> Array:
-        """(..., bins) to (..., widths, ends)."""
-        running = cumulative(values)
-        return running.take(self.ends, axis=-1)[..., None, :] - running.take(self.starts, axis=-1)
+    def totals(self, values: Array, precision: DTypeLike = float) -> Array:
+        """(..., bins) to (..., widths, ends). Only the results are rounded to `precision`."""
+        totals = np.empty((*values.shape[:-1], *self.starts.shape), precision)
+        if self.starts.size <= _FEW_WINDOWS:
+            totals[:] = (values @ self._members).reshape(totals.shape)
+            return totals
+        # Zeros stand for the bins before midnight, so that every window has its whole width.
+        running = np.zeros((*values.shape[:-1], 2 * self._bins + 1))
+        np.cumsum(values, axis=-1, out=running[..., self._bins + 1 :])
+        at_ends = running[..., self._before(0)]
+        for row, width in enumerate(self.widths.tolist()):
+            np.subtract(at_ends, running[..., self._before(width)], out=totals[..., row, :])
+        return totals
+
+    def by_span(self, values: Array) -> Array:
+        """(..., spans) to (..., widths, ends)."""
+        spans, lengths = self._runs
+        spread = values.take(spans, axis=-1).repeat(lengths, axis=-1)
+        return spread.reshape(*values.shape[:-1], *self.starts.shape)
+
+    def by_cell(self, values: Array, precision: DTypeLike = float) -> Array:
+        """(..., the grid's widths, cells) to (..., widths, ends), by where each window ends."""
+        own = self.from_usual @ values.take(self.cells, axis=-1)
+        return own.astype(precision).repeat(self.counts, axis=-1)
+
+    @cached_property
+    def _members(self) -> Array:
+        """(bins, widths·ends) 1 for the bins of each window."""
+        bins = np.arange(self._bins)[:, None, None]
+        return ((bins >= self.starts) & (bins < self.ends)).reshape(self._bins, -1).astype(float)
+
+    def _before(self, bins: int) -> Indices | slice:
+        """The running totals so long before each end: a slice if it can be, as that is no copy."""
+        first, last = self.ends[[0, -1]] + self._bins - bins
+        unbroken = last - first + 1 == len(self.ends)
+        return slice(first, last + 1) if unbroken else self.ends + self._bins - bins
 
 
 @lru_cache(maxsize=64)

@@ -5,13 +5,12 @@ values, and the attributes that a class names in `common`, are the same for all 
 """
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
 from functools import cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .curves import CurveSpec, Day, same_day
+from .curves import CurveSpec, Day, Indices, same_day
 from .state import Shared, derived
 
 Model = TypeVar("Model")
@@ -20,15 +19,15 @@ Model = TypeVar("Model")
 class Stacked:
     """A dataclass whose arrays, and those of its stacked fields, all have keys first."""
 
-    def take(self, key: int) -> Self:
-        """Just one key, still with its axis."""
-        this: Any = self
-        parts = {field.name: getattr(self, field.name) for field in fields(this)}
-        return replace(
-            this,
-            **{name: x[key : key + 1] for name, x in parts.items() if isinstance(x, np.ndarray)},
-            **{name: x.take(key) for name, x in parts.items() if isinstance(x, Stacked)},
-        )
+    def take(self, keys: int | Indices) -> Self:
+        """Just some keys. A single one keeps its axis."""
+        taken = object.__new__(type(self))
+        for name in _stored(self):
+            part = getattr(self, name)
+            if isinstance(part, np.ndarray):
+                part = part[np.atleast_1d(keys)]
+            vars(taken)[name] = part.take(keys) if isinstance(part, Stacked) else part
+        return taken
 
 
 def stack(models: Sequence[Model]) -> Model:

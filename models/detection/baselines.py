@@ -100,10 +100,11 @@ class Baselines:
         self._closing = (curves, assessment) if closed else self._closing
         return assessment
 
-    def look(self, curves: Sequence[Curve], edge: int) -> list[Verdict | None]:
-        """Judge the bins before `edge`. Those that the last look found the same are skipped."""
+    def look(self, curves: Sequence[Curve], edge: int) -> tuple[list[Verdict | None], Scan]:
+        """Judge the bins before `edge`. The scan skips those that the last look found the same."""
         band, readings = self.band(curves[0].day), self._read(curves, edge)
-        self._progress = progress = self._progress.advanced(band, readings, edge)
+        progress, latest = self._progress.advanced(band, readings, edge)
+        self._progress = progress
         depths, verdicts = self._error_curves.depth(progress.errors), []
         for key, (state, armed) in enumerate(zip(self._keys, self.armed, strict=True)):
             score, episodes = float(progress.scores[key]), ()
@@ -113,7 +114,7 @@ class Baselines:
                     scan, key, self._judge(scan, key, score, edge, False), False
                 )
             verdicts.append(Verdict(score, float(depths[key]), episodes) if armed else None)
-        return verdicts
+        return verdicts, latest
 
     def learn_one(self, curves: Sequence[Curve]) -> None:
         """Learn a closed day of each key, less what was anomalous in it."""
@@ -196,7 +197,7 @@ class Baselines:
         state = self._keys[key]
         if not (score > 1 or state.carried or (closed and state.routines.known)):
             return Judgement()
-        own = scan if len(scan.noise) == 1 else Scan(scan.band.take(key), scan.readings.take(key))
+        own = scan if len(scan.readings.rate) == 1 else scan.take(key)
         one_sided = self.settings.direction != "both"
         return judge(own, edge, state.carried, state.routines, closed=closed, one_sided=one_sided)
 
@@ -222,9 +223,7 @@ class Baselines:
 
     def _calibrate(self, assessment: Assessment, healthy: Mask) -> None:
         """Learn the errors of the bins that are `healthy` (keys, bins)."""
-        whole = scan = assessment.scan
-        if not healthy.all():
-            scan = Scan(whole.band, whole.readings.only(healthy))
+        whole, scan = assessment.scan, assessment.scan.only(healthy)
         size = whole.band.expectation.size
         share = quotient(*(np.vecdot(one.readings.weight > 0, size) for one in (scan, whole)))
         self._scales.learn_one(scan)

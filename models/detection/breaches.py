@@ -44,14 +44,17 @@ def breach_at(scan: Scan, step: int, among: Mask | bool = True) -> Breach:
     at, shared = (0, which, width, step), (0, 0, width, step)
     error, z = scan.total[shared] - scan.expected[at], abs(scan.z[at])
     lower, upper = scan.bounds(int(which))[:, 0, width, step]
+    start = int(scan.windows.starts[width, step])
+    # The scan's own total is rounded, and this one is shown to people.
+    observed = scan.readings.weight[0, start:end] @ scan.readings.rate[0, start:end]
     return Breach(
         _TESTS[which],
         1 if error > 0 else -1,
-        int(scan.windows.starts[width, step]),
+        start,
         end,
         float(abs(error) / scan.size[shared] * (1 - 1 / max(z, 2))),
-        float(scan.deviation[at] ** 2 / max(scan.window_noise[shared], 1e-300)),
-        (float(scan.total[shared]), float(scan.expected[at]), float(lower), float(upper)),
+        float(scan.deviation[at]) ** 2 / max(float(scan.window_noise[shared]), 1e-300),
+        (float(observed), float(scan.expected[at]), float(lower), float(upper)),
     )
 
 
@@ -79,7 +82,8 @@ def opened_by(scan: Scan, breach: Breach, floor: int) -> Episode:
             and expectation.spec.additive
         )
         kind = "silence" if empty and not figures[0] else "drop" if breach.side < 0 else "surge"
-    if expectation.statistic.proportional and figures[0] >= 0 <= figures[1]:
+    forecast = expectation.rate[0, since : breach.end].sum()
+    if expectation.statistic.proportional and figures[0] >= 0 <= forecast:
         figures = figures.clip(0)
     width = breach.end - (since if breach.test == "silence" else breach.start)
     return Episode(

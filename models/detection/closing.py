@@ -80,7 +80,7 @@ def shape_episode(scan: Scan, key: int) -> Episode | None:
     bounds = expectation.statistic.bound(
         z, scan.expected[at], scan.deviation[at], scan.weight[shared]
     )
-    figures = np.array([scan.total[shared], scan.expected[at], *bounds])
+    figures = np.array([scan.total[shared], scan.expected[at], *bounds], float)
     figures /= 1 if expectation.spec.additive else scan.weight[shared]
     since, width = int(scan.windows.starts[grid.hour, step]), int(grid.widths[grid.hour])
     return Episode(

@@ -1,6 +1,7 @@
 """How far the open day has been scanned, so that a look need scan only what is new."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from .scan import Scan
 class Progress(Stacked):
     edges: Indices
     """(keys,) the bins before these were scanned."""
-    digests: Indices
-    """(keys,) of those bins' readings, which a late event can change."""
+    digests: Array
+    """(keys, 4) of those bins' readings, which a late event can change."""
     scores: Array
     """(keys,) the worst distance so far."""
     errors: Array
@@ -27,20 +28,31 @@ class Progress(Stacked):
     @classmethod
     def none(cls, spec: CurveSpec, keys: int) -> "Progress":
         errors = np.full((keys, len(grid_of(spec).hour_ends)), np.nan)
-        return cls(np.zeros(keys, np.intp), np.zeros(keys, np.intp), np.zeros(keys), errors)
+        return cls(np.zeros(keys, np.intp), np.zeros((keys, 4)), np.zeros(keys), errors)
 
-    def advanced(self, band: Band, readings: Readings, edge: int) -> "Progress":
-        """No window depends on anything after its end, so this is what a whole scan would give."""
-        kept = (self.edges <= edge) & (_digests(readings, self.edges) == self.digests)
+    def advanced(self, band: Band, readings: Readings, edge: int) -> tuple["Progress", Scan]:
+        """No window depends on anything after its end, so this is what a whole scan would give.
+
+        With it comes the scan of what was new.
+        """
+        kept = (self.edges <= edge) & (_digests(readings, self.edges) == self.digests).all(axis=1)
         scores, errors = self.scores * kept, np.where(kept[:, None], self.errors, np.nan)
         windows = windows_of(band.expectation.spec, int((self.edges * kept).min()), edge)
+        scan = Scan(band, readings, windows=windows)
         if len(windows.ends):
-            scan = Scan(band, readings, windows=windows)
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
         edges = np.full(len(kept), edge)
-        return Progress(edges, _digests(readings, edges), scores, errors)
+        return Progress(edges, _digests(readings, edges), scores, errors), scan
 
 
-def _digests(readings: Readings, edges: Indices) -> Indices:
-    rows = np.stack([readings.rate, readings.weight, readings.events, readings.watched], axis=2)
-    return np.array([hash(own[:edge].tobytes()) for own, edge in zip(rows, edges, strict=True)])
+def _digests(readings: Readings, edges: Indices) -> Array:
+    """Sums with random weights, which no change of the bins is likely to leave as they were."""
+    bins = readings.rate.shape[1]
+    weights = _random_weights(bins) * (np.arange(bins) < edges[:, None])
+    parts = readings.rate, readings.weight, readings.events, readings.watched
+    return np.column_stack([np.vecdot(part, weights) for part in parts])
+
+
+@cache
+def _random_weights(bins: int) -> Array:
+    return np.random.default_rng(0).uniform(1, 2, bins)

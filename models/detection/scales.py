@@ -47,14 +47,15 @@ class Scales:
         return self._overall.values * np.maximum(local, np.sqrt(local))
 
     def learn_one(self, scan: Scan) -> None:
-        firsts, fresh = scan.windows.firsts, scan.fresh[:, None, None]
-        steps = np.diff(firsts, append=len(scan.windows.ends))
+        clipped, above_floor = scan.judged.clip(-p.CLIP, p.CLIP), np.square(scan.deviation)
+        np.square(clipped, out=clipped)
         # Where the floor sets the deviation, z says nothing of the factors.
-        by_step = (
-            np.minimum(np.square(scan.judged), p.CLIP**2),
-            scan.variance / np.square(scan.deviation) * fresh,
+        np.divide(scan.variance, above_floor, out=above_floor)
+        above_floor *= scan.fresh[:, None, None].astype(above_floor.dtype)
+        squares, free = (
+            np.add.reduceat(x, scan.windows.firsts, axis=-1) / scan.windows.counts
+            for x in (clipped, above_floor)
         )
-        squares, free = (np.add.reduceat(x, firsts, axis=-1) / steps for x in by_step)
         squares, free = np.array([squares, free]) * scan.band.whole
         day_squares, day_free = (x.mean(axis=-1, keepdims=True) for x in (squares, free))
         level, share = (day_squares + 1e-3) / (day_free + 1e-3), np.minimum(4 * day_free, 1)

@@ -17,7 +17,7 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, Indices, Mask, quotient
 from ..forecasting.arrivals import events_of
-from ..functional.process import Conditioning, averaging, variance_of
+from ..functional.process import Conditioning, SpanMeans
 from ..grid import Windows, grid_of, windows_of
 from ..measures import Readings
 from ..pooling import cumulative
@@ -25,6 +25,11 @@ from .band import CONDITIONAL, Band
 from .silence import silences
 
 Spans = tuple[tuple[int, int], ...]
+
+_SINGLE_UP_TO = 1e10
+"""Of a bin's size. Below it, a window's variance is far from overflowing in single precision."""
+_COSTLY = ("_totals", "expected", "variance", "deviation", "z", "peaks", "silence", "roughness")
+"""What one scan takes over from another. All have keys first."""
 
 
 def inside(spans: Spans, bins: int) -> Mask:
@@ -41,6 +46,9 @@ class Scan:
     Spans of bins that are `explained`, by episodes that have ended, are not judged again. The
     conditional scan goes only by the bins before `known`, so that a departure is not absorbed
     while it lasts.
+
+    A day has 18,000 windows, so they are judged in single precision, which moves z by at most
+    some thousandths: no deviation is less than `RESOLUTION` of its total.
     """
 
     def __init__(
@@ -56,15 +64,53 @@ class Scan:
         if explained:
             readings = readings.only(~inside(explained, self.grid.bins))
         self.band, self.readings, self.explained, self.known = band, readings, explained, known
-        weight = readings.weight
-        self.noise: Array = expectation.noises(weight, readings.events).sum(axis=1)
+
+    def take(self, key: int) -> "Scan":
+        """Just one key, with what is already worked out of it."""
+        band, readings = self.band.take(key), self.readings.take(key)
+        own = Scan(band, readings, self.explained, self.known, self.windows)
+        vars(own).update({n: x[key : key + 1] for n, x in vars(self).items() if n in _COSTLY})
+        return own
+
+    def only(self, kept: Mask) -> "Scan":
+        """With just the bins `kept` (keys, bins). Keys that lose none are not scanned again."""
+        if not len(keys := np.flatnonzero(~kept.all(axis=1))):
+            return self
+        readings, alike = self.readings.only(kept), (self.explained, self.known, self.windows)
+        whole = Scan(self.band, readings, *alike)
+        if 2 * len(keys) < len(kept):
+            changed = Scan(self.band.take(keys), readings.take(keys), *alike)
+            for name in _COSTLY:
+                vars(whole)[name] = merged = getattr(self, name).copy()
+                merged[keys] = getattr(changed, name)
+        return whole
+
+    @cached_property
+    def noise(self) -> Array:
         """(keys, bins)"""
-        weighted = (weight * x for x in (readings.rate, expectation.rate, expectation.size))
-        totals = self.windows.totals(np.array([weight, *weighted, self.noise]))[:, :, None]
-        self.weight, self.total, self._forecast, self.size, self.window_noise = totals
-        """(keys, 1, widths, steps)"""
-        self.fresh: Mask = self.weight[:, 0, 0] > 0
+        return self.band.expectation.noises(self.readings.weight, self.readings.events).sum(axis=1)
+
+    @property
+    def weight(self) -> Array:
+        """(keys, 1, widths, steps), as are the next three."""
+        return self._totals[:, :1]
+
+    @property
+    def total(self) -> Array:
+        return self._totals[:, 1:2]
+
+    @property
+    def size(self) -> Array:
+        return self._totals[:, 2:3]
+
+    @property
+    def window_noise(self) -> Array:
+        return self._totals[:, 3:4]
+
+    @cached_property
+    def fresh(self) -> Mask:
         """(keys, steps) those that brought something to judge."""
+        return self.weight[:, 0, 0] > 0
 
     @cached_property
     def fit(self) -> Conditioning:
@@ -75,24 +121,28 @@ class Scan:
 
     @cached_property
     def expected(self) -> Array:
-        expected = np.repeat(self._forecast, 2, axis=1)
+        forecast = self._totals[:, 4:]
+        expected = np.repeat(forecast, 2, axis=1)
         revised = expected[:, CONDITIONAL:]
-        revised += self.size * self._process[:, :1]
-        if self.band.expectation.statistic.proportional:
-            np.maximum(revised, 0, out=revised, where=self._forecast >= 0)
+        revised += self.size * self.windows.by_span(self._process[:, :1])
+        if self.band.expectation.statistic.proportional and revised.min() < 0:
+            np.maximum(revised, 0, out=revised, where=forecast >= 0)
         return expected
 
     @cached_property
     def variance(self) -> Array:
         """Before the floor."""
-        variance = np.square(self.size) * self._process[:, 1:3] + self.window_noise
-        variance[:, CONDITIONAL:] *= self._process[:, 3:]
-        scales = self.windows.from_usual @ self.band.scales
-        return variance * scales.take(self.windows.last_cell, axis=-1)
+        variance = self.windows.by_span(self._process[:, 1:3])
+        variance *= np.square(self.size)
+        variance += self.window_noise
+        variance[:, CONDITIONAL:] *= self.windows.by_span(self._process[:, 3:])
+        variance *= self.windows.by_cell(self.band.scales, variance.dtype)
+        return variance
 
     @cached_property
     def deviation(self) -> Array:
-        return np.sqrt(np.maximum(self.variance, self.band.expectation.floor(self.size)))
+        floored = np.maximum(self.variance, self.band.expectation.floor(self.size))
+        return np.sqrt(floored, out=floored)
 
     @cached_property
     def z(self) -> Array:
@@ -115,7 +165,7 @@ class Scan:
     @cached_property
     def limits(self) -> Array:
         """(keys, sides, scans, widths, steps)"""
-        return (self.windows.from_usual @ self.band.limits).take(self.windows.last_cell, axis=-1)
+        return self.windows.by_cell(self.band.limits, np.float32)
 
     @cached_property
     def excess(self) -> Array:
@@ -183,21 +233,32 @@ class Scan:
         return (np.cbrt(squares / freedom) - 1 + 2 / (9 * freedom)) * np.sqrt(4.5 * freedom)
 
     @cached_property
+    def _totals(self) -> Array:
+        """(keys, 5, widths, steps) of weight, what was observed, size, noise and forecast."""
+        expectation, weight = self.band.expectation, self.readings.weight
+        observed, size, forecast = (
+            weight * x for x in (self.readings.rate, expectation.size, expectation.rate)
+        )
+        largest = max(size.max(), observed.max(), -observed.min(), self.noise.max() ** 0.5)
+        by_bin = np.stack([weight, observed, size, self.noise, forecast], axis=1)
+        return self.windows.totals(by_bin, np.float32 if largest < _SINGLE_UP_TO else float)
+
+    @cached_property
     def _process(self) -> Array:
-        """(keys, 4, widths, steps) μ; v for each scan; and a factor on the conditional variance.
+        """(keys, 4, spans) μ; v for each scan; and a factor on the conditional variance.
 
         That factor is the posterior scale of a Student-t process (Shah, Wilson and Ghahramani
         2014): a day that has been noisy so far will go on being so. Noise also follows the level.
         """
         grid, windows, expectation = self.grid, self.windows, self.band.expectation
         planned = grid.in_cells(expectation.size * (self.band.day.exposure + 1e-6))
-        means = averaging(windows.spans, planned)
+        means = SpanMeans(windows.spans, planned)
         if self.known == 0:
-            prior = variance_of(means, expectation.kernel())
+            prior = means.variance(expectation.kernel())
             terms = [0 * prior, prior, prior, 1 + 0 * prior]
         else:
-            prior = variance_of(means, self.fit.kernel)
-            mean, explained = self.fit.ahead(means, windows.span_starts)
+            prior = means.variance(self.fit.kernel)
+            mean, explained = self.fit.ahead(means, windows.before_spans)
             squares, freedom = p.TURBULENCE_HOURS * grid.cells / 24 + cumulative(self._innovations)
             factor = np.maximum(squares / freedom, 1)[:, windows.span_starts]
             if expectation.statistic.proportional:
@@ -205,7 +266,7 @@ class Scan:
                     1 + mean * np.sign(expectation.rate.sum(axis=1, keepdims=True)), 0.1
                 )
             terms = [mean, prior, np.maximum(prior - explained, 0), factor]
-        return np.stack(terms, axis=1).take(windows.span_of, axis=-1)
+        return np.stack(terms, axis=1, dtype=self._totals.dtype)
 
     @cached_property
     def _innovations(self) -> Array:

@@ -65,11 +65,10 @@ class Expectation(Stacked):
         kernels = correlations(self.spec)
         stationary = self.variances[:, None, :COMPONENTS] @ kernels.reshape(len(kernels), -1)
         scaled = self.components * self.variances[:, COMPONENTS, None, None]
-        return (
-            stationary.reshape(-1, *kernels.shape[1:])
-            + scaled.mT @ self.components
-            + (0 if self.dated is None else self.dated)
-        )
+        kernel = scaled.mT @ self.components
+        kernel += stationary.reshape(kernel.shape)
+        kernel += 0 if self.dated is None else self.dated
+        return kernel
 
     def noises(self, weight: Array, events: Array) -> Array:
         """(keys, 2, bins) the variance that each kind of noise gives a bin's total."""
@@ -85,8 +84,9 @@ class Expectation(Stacked):
         share = np.maximum(
             p.RESOLUTION, p.LEAST_OF_MOVEMENT * self.movement / self.size.mean(axis=1)
         )
-        half, share = np.reshape([self.quantum / 2, share], (2, -1, *[1] * (size.ndim - 1)))
-        return np.square(share * size) + (half**2 + p.SMALLEST**2)
+        by_key = np.array([share, (self.quantum / 2) ** 2 + p.SMALLEST**2], size.dtype)
+        share, least = by_key.reshape(2, -1, *[1] * (size.ndim - 1))
+        return np.square(share * size) + least
 
     def condition(self, readings: Readings, noise: Array | None = None) -> Conditioning:
         """`noise` (keys, bins) saves working it out again."""

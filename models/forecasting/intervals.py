@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Indices, Mask, quotient
-from ..functional.process import averaging, variance_of
+from ..functional.process import SpanMeans
 from ..grid import grid_of
 from ..measures import Readings
 from ..pooling import pool
@@ -34,8 +34,8 @@ class SpanTotals:
         spec = self.expectation.spec
         expected, size, noise, weight = pool(self._by_bin, parts)
         spans, span_of = _spans(spec, parts)
-        means = averaging(spans, grid_of(spec).in_cells(self._by_bin[1]))
-        variance = size**2 * variance_of(means, self._kernel)[:, span_of] + noise
+        means = SpanMeans(spans, grid_of(spec).in_cells(self._by_bin[1]))
+        variance = size**2 * means.variance(self._kernel)[:, span_of] + noise
         return expected, np.sqrt(np.maximum(variance, self.expectation.floor(size))), weight, size
 
 

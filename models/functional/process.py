@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..curves import Array, Indices, quotient
+from ..curves import Array, Mask, quotient
 
 
 class Conditioning:
@@ -29,10 +29,8 @@ class Conditioning:
         # The jitter keeps it positive definite where the process dwarfs the noise.
         diagonal = np.einsum("kii->ki", covariance)
         diagonal += 1 + 1e-10 * diagonal
-        self.root: Array = np.linalg.cholesky(covariance)
-        """(keys, cells, cells) L."""
-        self.whitening: Array = _invert_lower(self.root)
-        """(keys, cells, cells) L⁻¹."""
+        self.root, self.whitening = _factors(covariance, np.asarray(self.loading.any(axis=0)))
+        """(keys, cells, cells) L and L⁻¹."""
         self.innovations: Array = np.vecdot(self.whitening, (errors * self.precision)[:, None])
         """(keys, cells)"""
 
@@ -46,27 +44,42 @@ class Conditioning:
         innovations = self.innovations if innovations is None else innovations
         return (innovations[:, None] @ self.whitening @ self._loaded)[:, 0]
 
-    def ahead(self, means: Array, starts: Indices) -> tuple[Array, Array]:
-        """Of some `means` of f (keys, spans, cells), each given only the cells before its start.
+    def ahead(self, means: "SpanMeans", known: Array) -> tuple[Array, Array]:
+        """Of some `means` of f, each given only the first cells, which are `known` (spans, cells).
 
         Returns their expectations, and the variances that this explains; both (keys, spans).
         """
-        gains = (means @ self.gains.mT) * (np.arange(means.shape[2]) < starts[:, None])
-        return np.vecdot(gains, self.innovations[:, None]), np.vecdot(gains, gains)
+        gains = means.spans @ (self.gains * means.weights[:, None]).mT
+        gains *= known
+        expected = (gains @ self.innovations[..., None])[..., 0]
+        return expected * means.scale, np.vecdot(gains, gains) * means.scale**2
 
 
-def averaging(spans: Array, weights: Array) -> Array:
-    """(keys, spans, cells) takes the mean over each of `spans`, with `weights` (keys, cells)."""
-    return spans * quotient(1.0, weights @ spans.T)[..., None] * weights[:, None]
+class SpanMeans:
+    """The means of f over some `spans` (spans, cells), with `weights` (keys, cells)."""
+
+    def __init__(self, spans: Array, weights: Array) -> None:
+        self.spans, self.weights = spans, weights
+        self.scale: Array = quotient(1.0, weights @ spans.T)
+
+    def variance(self, kernel: Array) -> Array:
+        """(keys, spans)"""
+        weighted = kernel * self.weights[:, None]
+        weighted *= self.weights[..., None]
+        return np.vecdot(self.spans @ weighted, self.spans) * self.scale**2
 
 
-def variance_of(means: Array, kernel: Array) -> Array:
-    """(keys, spans) of some `means` of f."""
-    return np.vecdot(means @ kernel, means)
+def _factors(covariance: Array, telling: Mask) -> tuple[Array, Array]:
+    """Its Cholesky root, and the inverse of that. After the last `telling` cell both are I.
 
-
-def _invert_lower(roots: Array) -> Array:
-    """Key by key: numpy has no triangular inverse, and its general one is four times as slow."""
+    Key by key: numpy has no triangular inverse, and its general one is four times as slow.
+    """
     from scipy.linalg.lapack import dtrtri  # pyright: ignore[reportAttributeAccessIssue]
 
-    return np.array([dtrtri(root.T, lower=0)[0].T for root in roots])
+    cells = np.flatnonzero(telling).max(initial=0) + 1
+    root = np.tile(np.eye(len(telling)), (len(covariance), 1, 1))
+    inverse = root.copy()
+    root[:, :cells, :cells] = roots = np.linalg.cholesky(covariance[:, :cells, :cells])
+    for own, lower in zip(inverse, roots, strict=True):
+        own[:cells, :cells] = dtrtri(lower.T, lower=0)[0].T
+    return root, inverse

@@ -103,9 +103,12 @@ class Statistic(Shared):
             # The same, with one power where there were two.
             shift = self.offset * deviation
             centre = expected + shift
-            return (
-                (((total + shift) / centre) ** self.power - 1) * centre / (self.power * deviation)
-            )
+            z = _raised((total + shift) / centre, self.power)
+            z -= 1
+            z *= centre
+            z /= deviation
+            z /= self.power
+            return z
         centre, slope = self._tangent(expected / deviation)
         return (self._transform(total / deviation) - centre) / slope
 
@@ -114,17 +117,26 @@ class Statistic(Shared):
         centre, slope = self._tangent(expected / deviation)
         y = centre + z * slope
         return deviation * np.copysign(
-            (np.abs(y) + self._zero) ** (1 / self.power) - self.offset, y
+            _raised(np.abs(y) + self._zero, 1 / self.power) - self.offset, y
         )
 
     def _transform(self, x: Array) -> Array:
-        return np.copysign((np.abs(x) + self.offset) ** self.power - self._zero, x)
+        return np.copysign(_raised(np.abs(x) + self.offset, self.power) - self._zero, x)
 
     def _tangent(self, m: Array) -> tuple[Array, Array]:
         shifted = np.abs(m) + self.offset
-        raised = shifted**self.power
+        raised = _raised(shifted, self.power)
         return np.copysign(raised - self._zero, m), self.power * raised / shifted
 
     @property
     def _zero(self) -> float:
         return self.offset**self.power
+
+
+def _raised(x: Array, power: float) -> Array:
+    """To a whole number of halves or thirds. A root takes a third of the time of any power."""
+    root, steps = (np.sqrt, 2 * power) if (2 * power).is_integer() else (np.cbrt, 3 * power)
+    raised = base = root(x)
+    for _ in range(round(steps) - 1):
+        raised = raised * base
+    return raised

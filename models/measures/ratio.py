@@ -49,5 +49,6 @@ def _bernoulli(share: Array) -> Array:
 
 def _rarer_outcome(successes: Array, trials: Array) -> tuple[Array, Array]:
     """The total from which it is counted, and in which direction."""
-    failures = (2 * successes > trials) & (successes <= trials)
-    return trials * failures, 1.0 - 2 * failures
+    # Where all are expected to succeed, rounding must not decide.
+    failures = (2 * successes > trials) & (successes <= (1 + 1e-5) * trials)
+    return trials * failures, 1 - 2 * failures.astype(successes.dtype)
