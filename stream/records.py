@@ -360,9 +360,22 @@ class DeadLetter(Record, frozen=True):
     """It has yet to go to the dead-letter topic or file."""
 
 
-class SeenEvent(Record, frozen=True):
-    """An event id within the de-duplication window."""
+class IdBlock(Record, frozen=True):
+    """Event ids that start with the same bits: see `ingest.event_ids`."""
 
     monitor: str
-    event_id: int
-    time: int
+    level: int
+    prefix: int
+    newest: int
+    """The last of `minutes`."""
+    ids: bytes
+    """Sorted, 8 little-endian bytes each."""
+    minutes: bytes
+    """Each id's event time since 1970, in 4 such bytes."""
+
+
+class IdHorizon(Record, frozen=True):
+    """Event ids from before this minute are forgotten, though a block may still hold them."""
+
+    monitor: str
+    minute: int

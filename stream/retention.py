@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .alerts import Incident
 from .evaluate.checkpoints import CHECKPOINT_EVERY
 from .ingest.delays import RECENT
+from .ingest.event_ids import EventIds
 from .monitor import Monitor
 from .records import (
     Amendment,
@@ -20,7 +21,6 @@ from .records import (
     Mute,
     Override,
     RevisedForecast,
-    SeenEvent,
     Series,
     SliceWatch,
     Tally,
@@ -52,7 +52,7 @@ class Retention:
             return
         # A repeat may be as late as any other event.
         window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
-        store.delete(SeenEvent, monitor=name, time=Between(stop=watermark - window))
+        EventIds(store, name).forget(before=watermark - window)
         _drop_derived(store, monitor, monitor.first_open(watermark))
         self._trim_tallies(store, monitor, watermark)
         if self.curves is not None:

@@ -82,10 +82,6 @@ class Transaction(Protocol):
         """Insert, leaving alone those that exist."""
         ...
 
-    def remember(self, monitor: str, ids: Sequence[int], times: Sequence[int]) -> list[int]:
-        """Create a `Seen` for each of these distinct ids, and return those that had one."""
-        ...
-
     def delete(self, kind: type[Stored], /, **where: Any) -> None: ...
 
     def has_raised(self, error: Exception) -> bool:

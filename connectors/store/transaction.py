@@ -2,7 +2,7 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from ...stream.alerts import Incident
 from ...stream.records import KeyStatus, Record, Series
 from ...stream.store import Between, KeyCondition, KeyOrder, KeyQuery, Ranked, Stored, Where
-from . import ranking, seen
+from . import ranking
 from .schema import TABLES
 
 _LIST_AT_ONCE = 10_000
@@ -78,9 +78,6 @@ class SqlTransaction:
 
     def create(self, records: Iterable[Record | Incident]) -> None:
         self._insert(records, replace=False)
-
-    def remember(self, monitor: str, ids: Sequence[int], times: Sequence[int]) -> list[int]:
-        return seen.remember(self._connection, monitor, ids, times)
 
     def delete(self, kind: type[Stored], /, **where: Any) -> None:
         self._run(_delete(kind), kind, where)

@@ -190,7 +190,7 @@ class Loop:
             self._loop_health.store_reachable = True
 
     def _pace(self, events: int, seconds: float) -> None:
-        """Event ids take a row each, which makes storing far slower than reading."""
+        """With many event ids or keys, storing is far slower than reading."""
         least, most = _MOST_UNSTORED
         if events >= least:
             fitting = round(events * _TRANSACTION_SECONDS / max(seconds, 1e-3))

@@ -18,6 +18,7 @@ from ...connectors.store import Database
 from ...stream.engine import Engine
 from ...stream.errors import ConfigError, InputError, StoreBusyError
 from ...stream.incidents.outbox import Outbox
+from ...stream.ingest.event_ids import EventIds
 from ...stream.ingest.ingestor import PollBatch
 from ...stream.ingest.splice import Splice, recent_ids
 from ...stream.monitor import Monitor
@@ -293,9 +294,9 @@ class _Repairer:
                     state = structs.replace(state, watermark=max(state.watermark or NEVER, settled))
                 store.save([state])
         with self.scratch.read() as scratch:
-            for ids in recent_ids(scratch, monitor):
+            for ids, times in recent_ids(scratch, monitor):
                 with self._locked(binned.name) as (store, _):
-                    store.create(ids)
+                    EventIds(store, binned.name).remember(ids, times)
             with self._database.write() as store:
                 store.create(scratch.load(DeadLetter, monitor=binned.name, limit=_LISTED))
         return Repair(monitor, binned.state.counts, splice, absent_keys, self.beside_consumer)

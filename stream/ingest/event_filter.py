@@ -12,6 +12,7 @@ from ..records import Series
 from ..store import Transaction
 from ..time.units import Times
 from ..time.watermarks import NEVER
+from .event_ids import EventIds, Ids
 from .events import Batch, Reason, Reject, groups
 
 Mask = NDArray[np.bool_]
@@ -106,10 +107,10 @@ class EventFilter:
         if ids is None:
             return
         rows = np.flatnonzero(self.kept & (ids != 0))
-        distinct, first = np.unique(ids[rows], return_index=True)
-        seen = self._store.remember(name, distinct.tolist(), self.batch.time[rows[first]].tolist())
+        distinct, first = _firsts(ids, rows)
+        known = EventIds(self._store, name).remember(distinct, self.batch.time[first])
         repeated = ids != 0
-        repeated[rows[first[~np.isin(distinct, seen)]]] = False
+        repeated[first[~known]] = False
         self.set_aside(Reason.DUPLICATE, repeated)
 
     def counts(self) -> Counter[str]:
@@ -127,3 +128,11 @@ class EventFilter:
                 value |= {} if batch.trials is None else {"of": float(batch.trials[row])}
                 payload = json.encode(event | value)
                 yield Reject(reason, partition, int(batch.offset[row]), payload=payload)
+
+
+def _firsts(ids: Ids, rows: Times) -> tuple[Ids, Times]:
+    """The rows' distinct ids, and the first row of each. `np.unique` sorts stably, and slowly."""
+    rows = rows[ids[rows].argsort()]
+    ids = ids[rows]
+    starts = np.flatnonzero(np.diff(ids, prepend=~ids[:1]))
+    return ids[starts], np.minimum.reduceat(rows, starts)

@@ -14,16 +14,17 @@ from numpy.typing import NDArray
 
 from ...models.curves import Array
 from ..monitor import Monitor
-from ..records import DayResult, PartitionProgress, SeenEvent, Series, Tally, Window
+from ..records import DayResult, PartitionProgress, Series, Tally, Window
 from ..store import Between, Transaction, Where
 from ..time.durations import parse_duration
+from ..time.units import Times
 from .delays import amend
 from .enrolment import enrol
+from .event_ids import EventIds, Ids
 from .tallies import SLOTS, SLOTS_A_PART, OpenTally
 
 _WINDOWS_AT_ONCE = 400
 """Consumers wait while these are written."""
-_IDS_AT_ONCE = 20_000
 
 
 @dataclass
@@ -146,14 +147,10 @@ class Splice:
             )
 
 
-def recent_ids(scratch: Transaction, monitor: Monitor) -> Iterator[list[SeenEvent]]:
+def recent_ids(scratch: Transaction, monitor: Monitor) -> Iterator[tuple[Ids, Times]]:
     """The source's event ids that could yet come again, some at a time."""
     kept = parse_duration(monitor.settings.dedup_window) + monitor.lateness
-    where: Where = {"monitor": monitor.name, "time": Between((monitor.state.watermark or 0) - kept)}
-    after = None
-    while ids := scratch.load(SeenEvent, limit=_IDS_AT_ONCE, event_id=Between(after), **where):
-        yield ids
-        after = ids[-1].event_id + 1
+    return EventIds(scratch, monitor.name).since((monitor.state.watermark or 0) - kept)
 
 
 def _unlearned(

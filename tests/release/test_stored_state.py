@@ -4,6 +4,7 @@ import io
 import json
 from collections import Counter
 from contextlib import ExitStack
+from hashlib import blake2b
 
 import needs
 import pandas as pd
@@ -13,6 +14,11 @@ import scene
 from command import attempt, daycurve, exported
 from filelock import FileLock
 from receiver import Receiver
+
+from daycurve.connectors.messages.columns import hash_ids
+from daycurve.connectors.store import Database
+from daycurve.stream.ingest.event_ids import EventIds
+from daycurve.stream.time.units import DAY
 
 pytest_plugins = ["store_fixtures"]
 
@@ -90,6 +96,24 @@ def test_a_released_backup_is_restored_whole(released, new_state, tmp_path, kind
     assert backup.read_bytes() == scene.unpacked("backup.db")
     if kind == "postgresql":
         assert_same_rows(contents(released(kind)), state)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_released_event_ids_still_count_once_until_their_time_is_up(released, kind):
+    # As the release hashed them.
+    names = [f"payment {number}" for number in range(5001)]
+    digests = (blake2b(name.encode(), digest_size=8).digest() for name in names[:-1])
+    rows = [
+        f"('m', {int.from_bytes(digest, 'little', signed=True)}, {number % 2 * DAY})"
+        for number, digest in enumerate(digests)
+    ]
+    scene.query(state := released(kind), f"INSERT INTO seen VALUES {', '.join(rows)}")
+    ids = hash_ids(names)
+    order = ids.argsort()
+    with Database(state) as database, database.write() as store:
+        (stored := EventIds(store, "m")).forget(before=DAY)
+        known = stored.remember(ids[order], 0 * ids)
+    assert sorted(order[known]) == list(range(1, 5000, 2))
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.backups import back_up, restore
 from daycurve.stream.errors import StoreError
-from daycurve.stream.records import MonitorState, SeenEvent
+from daycurve.stream.records import Amendment, MonitorState
 
 pytest_plugins = ["store_fixtures"]
 
@@ -42,10 +42,10 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
     def write_on():
         while not done.is_set():
             with database.write() as store:
-                count = store.count(SeenEvent)
+                count = store.count(Amendment)
                 store.save(
                     [
-                        SeenEvent("m", count, 0),
+                        Amendment("m", "k", count, 0),
                         replace(specimens.MONITOR_STATE, watermark=count + 1),
                     ]
                 )
@@ -64,8 +64,8 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
             folder.mkdir()
             back_up(database, folder / "daycurve.db")
             with Database(folder) as copy, copy.read() as store:
-                assert store.count(SeenEvent) == store.get(MonitorState).watermark
-                moments.add(store.count(SeenEvent))
+                assert store.count(Amendment) == store.get(MonitorState).watermark
+                moments.add(store.count(Amendment))
             return len(moments) == 3
 
         try:
@@ -79,10 +79,10 @@ def test_a_backup_beside_a_writer_holds_one_moment(state, tmp_path):
 def test_a_restore_overwrites_nothing(state, backup):
     with Database(state, create=True) as database:
         with database.write() as store:
-            store.save([seen := SeenEvent("other", 1, 0)])
+            store.save([note := Amendment("other", "k", 1, 0)])
         with pytest.raises(StoreError, match="is not empty; restore into a new folder"):
             restore(backup, state)
-        assert specimens.contents(database) == specimens.plain([seen])
+        assert specimens.contents(database) == specimens.plain([note])
 
 
 def test_a_backup_overwrites_nothing(backup, tmp_path):

@@ -12,12 +12,12 @@ from daycurve.connectors.store import Database
 from daycurve.connectors.store.schema import TABLES
 from daycurve.stream.alerts import Incident
 from daycurve.stream.records import (
+    Amendment,
     DayResult,
     IssuedForecast,
     KeyStatus,
     MonitorState,
     Mute,
-    SeenEvent,
     Series,
     Window,
 )
@@ -101,25 +101,14 @@ def test_conditions_match_values_lists_spans_and_none(database):
         assert keys() == "abd"
 
 
-def test_remembering_ids_tells_which_were_known_and_keeps_their_first_times(database):
-    least, most = -(2**63), 2**63 - 1
-    with database.write() as store:
-        assert store.remember("m\0", [], []) == []
-        assert store.remember("m\0", [least, 5, most], [1, 2, 3]) == []
-        assert store.remember("other", [5], [4]) == []
-        assert sorted(store.remember("m\0", [least, most - 1, most], [7, 8, 9])) == [least, most]
-        stored = [(row.event_id, row.time) for row in store.load(SeenEvent, monitor="m\0")]
-    assert stored == [(least, 1), (5, 2), (most - 1, 8), (most, 3)]
-
-
 def test_a_list_longer_than_one_statement_takes_is_matched_whole(database):
-    ids = list(range(70_000))
+    periods = list(range(70_000))
     with database.write() as store:
-        store.create(SeenEvent("m", number, 0) for number in ids[::1000])
-        assert store.distinct(SeenEvent, "event_id", event_id=ids) == ids[::1000]
-        assert store.count(SeenEvent, event_id=ids[:10_001]) == 11
-        store.delete(SeenEvent, event_id=ids[:10_001])
-        assert store.count(SeenEvent) == 59
+        store.create(Amendment("m", "k", number, 0) for number in periods[::1000])
+        assert store.distinct(Amendment, "period", period=periods) == periods[::1000]
+        assert store.count(Amendment, period=periods[:10_001]) == 11
+        store.delete(Amendment, period=periods[:10_001])
+        assert store.count(Amendment) == 59
 
 
 def test_times_sort_by_instant_whatever_their_offset(database):

@@ -7,7 +7,7 @@ from rig import at, batch, poisson
 
 from daycurve.stream.engine import forget_positions
 from daycurve.stream.errors import ConfigError
-from daycurve.stream.records import DayResult, SeenEvent, Series, Window
+from daycurve.stream.records import DayResult, Series, Window
 from daycurve.stream.retention import Retention
 from daycurve.stream.time.units import DAY, MINUTE
 
@@ -113,7 +113,8 @@ def test_an_event_id_counts_once_within_its_window(rig):
     for partition in (0, 1):
         state.send(batch([start + 5 * DAY] * 3, ids=[9] * 3), partition)
     state.engine.apply_retention(Retention())
-    assert [row.event_id for row in state.load(SeenEvent)] == [9]
+    state.send(batch([start + 5 * DAY] * 2, ids=[7, 9]))
+    assert state.counts == {"used": 6, "duplicate": 8}
 
 
 def test_a_flood_of_keys_is_refused_and_established_keys_are_unharmed(rig):

@@ -1,5 +1,9 @@
-"""Adds to the first format, and changes nothing that it holds but the checkpoints."""
+"""Adds to the first format, and changes nothing that it holds but checkpoints and event ids."""
 
+from itertools import groupby
+
+import lz4.block
+import numpy as np
 import sqlalchemy as sql
 from alembic import op
 from sqlalchemy import BigInteger, Boolean, LargeBinary, Text
@@ -14,6 +18,7 @@ _OF_PERIOD = _OF_KEY | {"period": BigInteger}
 def upgrade() -> None:
     _late_events()
     _causes()
+    _event_ids()
     _add("outlooks", "reasons", Text)
     _add("revised_outlooks", "reasons", Text)
     _add("series", "events", Text, existing="''")
@@ -76,6 +81,30 @@ def _causes() -> None:
     )
 
 
+def _event_ids() -> None:
+    """From a row for each id to blocks, at the level where they hold up to some 1000 each."""
+    _create("id_horizons", key={"monitor": Text}, required={"minute": BigInteger})
+    blocks = _create(
+        "id_blocks",
+        key={"monitor": Text, "level": BigInteger, "prefix": BigInteger},
+        required={"newest": BigInteger, "ids": LargeBinary, "minutes": LargeBinary},
+    )
+    op.create_index("id_blocks_by_newest", "id_blocks", ["monitor", "newest"])
+    connection = op.get_bind()
+    counts = connection.execute(sql.text("SELECT monitor, count(*) FROM seen GROUP BY monitor"))
+    query = sql.text("SELECT event_id, time FROM seen WHERE monitor = :monitor ORDER BY event_id")
+    for monitor, count in counts.all():
+        level = ((count // 2000).bit_length() + 2) // 3
+        rows = connection.execute(query.execution_options(yield_per=10_000), {"monitor": monitor})
+        for prefix, block in groupby(rows, lambda row, shift=63 - 3 * level: row[0] >> shift):
+            ids, times = np.array(list(map(tuple, block)), "<i8").T
+            minutes = (times // 60_000_000).astype("<i4")
+            packed = [lz4.block.compress(each.tobytes()) for each in (ids, minutes)]
+            values = (monitor, level, prefix, int(minutes.max()), *packed)
+            connection.execute(blocks.insert().values(values))
+    op.drop_table("seen")
+
+
 def _add(table: str, name: str, kind: type, existing: str | None = None) -> None:
     """A column that may be null, or else has the SQL value `existing` in the rows that exist."""
     default = None if existing is None else sql.text(existing)
@@ -85,8 +114,8 @@ def _add(table: str, name: str, kind: type, existing: str | None = None) -> None
             altered.alter_column(name, server_default=None)
 
 
-def _create(name: str, key: dict, required: dict, optional: dict | None = None) -> None:
-    op.create_table(
+def _create(name: str, key: dict, required: dict, optional: dict | None = None) -> sql.Table:
+    return op.create_table(
         name,
         *(sql.Column(*column, primary_key=True, autoincrement=False) for column in key.items()),
         *(sql.Column(*column, nullable=False) for column in required.items()),
