@@ -77,6 +77,7 @@ def _records(partition: str, batches: Sequence[WholeBatch]) -> Records:
             each_record("base_time_ms") + each_record("has_own_times") * time_deltas
         )[wanted].tolist(),
         headers=lambda row: _headers(data, int(fields.at[row]), int(ends[wanted][row])),
+        may_have_header=data.__contains__,
     )
 
 

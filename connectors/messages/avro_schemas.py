@@ -6,7 +6,7 @@ are converted by `logical_types`.
 """
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
@@ -40,10 +40,17 @@ LOGICAL_READERS.update(
 @dataclass(frozen=True)
 class AvroSchema:
     _parsed: Any
-    _reader: Callable[..., Any]
+    named: Mapping[str, Any]
+    is_recursive: bool
+
+    @property
+    def root(self) -> Any:
+        return self._parsed["fields"][0]["type"]
 
     def read(self, body: BinaryIO) -> Any:
-        return self._reader(body, self._parsed, handle_unicode_errors="surrogateescape")["value"]
+        # A deep record would overflow the compiled reader's stack; Python's only raises.
+        reader: Any = (_read_py if self.is_recursive else fastavro).schemaless_reader
+        return reader(body, self._parsed, handle_unicode_errors="surrogateescape")["value"]
 
 
 def build_schema(texts: Sequence[SchemaText], *, debezium: bool) -> AvroSchema:
@@ -62,8 +69,7 @@ def build_schema(texts: Sequence[SchemaText], *, debezium: bool) -> AvroSchema:
     arrays = (each for each in types if isinstance(each, dict) and "items" in each)
     if any(_takes_no_bytes(array["items"], named) for array in arrays):
         raise ValueError("an array of empty items lets a few bytes stand for any amount of memory")
-    # A deep record would overflow the compiled reader's stack; Python's only raises.
-    return AvroSchema(parsed, (_read_py if _CYCLE in types else fastavro).schemaless_reader)
+    return AvroSchema(parsed, named, _CYCLE in types)
 
 
 def _essence(schema: Any, debezium: bool) -> Any:

@@ -14,13 +14,14 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...stream.time.units import SECOND, Times
 from ..parsing.arrays import Column, distinct, from_numpy, from_texts
 from ..parsing.numbers import parse_numbers
 from ..parsing.stamps import parse_stamps
-from .texts import Texts
+from .sequences import Instants, Texts
 
 UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
 _SMALL_NUMBER = re.compile(r"[\s']*0*\d{1,7}([.,]\d+)?[\s']*")
@@ -68,6 +69,9 @@ def _encode(values: Sequence[Any]) -> tuple[dict[Any, int], NDArray[np.int32]]:
 
 
 def read_times(values: Sequence[Any], zone: str) -> Times:
+    if isinstance(values, Instants):
+        kind = pa.timestamp("us", values.epoch.tzinfo and "UTC")
+        return parse_stamps(from_numpy(values.microseconds).cast(kind), zone).time
     if (whole := _all_of_type("q", values)) is None:
         column = _texts(values)
     elif (times := _epoch_times(whole)) is not None:
@@ -102,9 +106,17 @@ def read_numbers(values: Sequence[Any]) -> NDArray[np.float64]:
 
 def hash_ids(values: Sequence[Any]) -> NDArray[np.int64]:
     """The same in every process, and 0 where there is no id."""
-    texts = (text.encode(errors="surrogatepass") for text in map(text_of, values))
-    digests = [blake2b(text, digest_size=8).digest() if text else bytes(8) for text in texts]
-    return np.frombuffer(b"".join(digests), "<i8")
+    if isinstance(values, Texts):
+        texts = values.arrow.cast(pa.binary()).to_pylist()
+    else:
+        texts = [text.encode(errors="surrogatepass") for text in map(text_of, values)]
+    blank, digests = blake2b(digest_size=8), []
+    for text in texts:
+        digest = blank.copy()  # It takes half as long as a new one.
+        digest.update(text)
+        digests.append(digest.digest())
+    hashes = np.frombuffer(b"".join(digests), "<i8")
+    return np.where(hashes == np.frombuffer(blank.digest(), "<i8"), 0, hashes)
 
 
 def _all_of_type(code: str, values: Sequence[Any]) -> NDArray[Any] | None:

@@ -1,14 +1,30 @@
 """From messages to columns of the fields that the monitors read."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...stream.ingest.events import Reason
+from .joined import Integers, Joined
 from .records import Lookup, Records, UnreadableError
+from .sequences import interleaved
 from .settings import MessageLimits
 
 Document = Mapping[str, Any]
+_FEWEST_IN_BULK = 32
+"""Fewer messages are read sooner one by one."""
+
+
+class Part(NamedTuple):
+    """Some rows of a table, in rising order."""
+
+    rows: Integers
+    columns: Mapping[str, Sequence[Any]]
+    """By path. One that is left out is None throughout."""
+    fault: UnreadableError | None = None
+    """Of all these rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +36,7 @@ class FieldTable:
 
 
 class Format:
-    """An encoding of messages. A new one only has to `parse`."""
+    """An encoding of messages. A new one only has to `parse`, and is faster with `parts`."""
 
     def __init__(self, limits: MessageLimits) -> None:
         self.limits = limits
@@ -49,8 +65,24 @@ class Format:
         except UnreadableError as error:
             return UnreadableError(error.reason, error.detail, routine=error.routine)
 
+    def parts(self, records: Records, paths: Collection[str]) -> Iterable[Part]:
+        """The rows that can be read in bulk, to just what `parse` would make of them."""
+        return ()
+
+    def fitting(self, values: Joined) -> Integers:
+        """The rows that have a value, of no more than `message_bytes`."""
+        sizes = np.diff(values.edges) - 1
+        return np.flatnonzero(~values.null & (sizes <= self.limits.message_bytes))
+
     def table(self, records: Records, paths: Collection[str]) -> FieldTable:
-        return self.table_of(records, range(len(records)), paths)
+        parts = [*self.parts(records, paths)] if len(records) >= _FEWEST_IN_BULK else []
+        unread, faults = np.ones(len(records), np.bool_), {}
+        for part in parts:
+            unread[part.rows] = False
+            faults |= dict.fromkeys(part.rows.tolist(), part.fault) if part.fault else {}
+        rest = self.table_of(records, np.flatnonzero(unread).tolist(), paths)
+        parts.append(Part(np.flatnonzero(unread), rest.columns))
+        return FieldTable(assembled(parts, paths, len(records)), faults | rest.faults)
 
     def table_of(self, records: Records, rows: Sequence[int], paths: Collection[str]) -> FieldTable:
         """Columns of just these rows, read one by one."""
@@ -65,13 +97,23 @@ class Format:
         return FieldTable({**columns}, faults)
 
 
+def assembled(parts: Sequence[Part], paths: Iterable[str], size: int) -> dict[str, Sequence[Any]]:
+    return {
+        path: interleaved([(p.rows, p.columns[path]) for p in parts if path in p.columns], size)
+        for path in paths
+    }
+
+
 def lookup(document: Document, path: str) -> Any:
     """The field of that very name, or else a nested one: `card.country`, `items.0.price`."""
-    found: Any = document.get(path)
+    found = document.get(path)
     if found is not None or "." not in path:
         return found
-    found = document
-    for step in path.split("."):
+    return descend(document, path.split("."))
+
+
+def descend(found: Any, steps: Iterable[str]) -> Any:
+    for step in steps:
         if isinstance(found, dict):
             found = found.get(step)
         elif isinstance(found, list) and step.isdecimal() and int(step) < len(found):

@@ -4,7 +4,7 @@ A poll's worth of small Python objects does not fit in the processor's cache, an
 them then waits for memory. So objects are made `STRIDE` at a time, and only buffers are kept.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..parsing.arrays import from_numpy
+from ..parsing.arrays import Column, from_numpy, pc, to_mask
 
 STRIDE = 4000
 LINE_FEED = ord("\n")
+_MOST_HEADS = 32
 
 Integers = NDArray[np.int64]
 
@@ -52,16 +53,12 @@ class Joined(Sequence[bytes | None]):
         return cls(data, _edges(np.fromiter(map(len, values), np.int64)), null)
 
     @classmethod
-    def cut_from(cls, data: bytes, starts: Integers, lengths: Integers) -> "Joined":
+    def cut_from(cls, data: Any, starts: Integers, lengths: Integers) -> "Joined":
         """Rising spans of `data`, none of which reaches its end. A length of -1 is null."""
         edges = _edges(lengths.clip(0))
-        bounds = np.column_stack([starts, starts + np.diff(edges)]).ravel()
-        if not len(bounds):
+        if not len(starts):
             return cls.of([])
-        # To Arrow, the spans and the gaps between them are the items of one array.
-        buffers = [None, pa.py_buffer(bounds), pa.py_buffer(data)]
-        items = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
-        spans = items.take(from_numpy(np.arange(0, len(bounds), 2)))
+        spans = spans_of(data, starts, starts + np.diff(edges))
         joined = np.frombuffer(spans.buffers()[2], np.uint8, edges[-1])
         joined[edges[1:] - 1] = LINE_FEED
         return cls(joined, edges, lengths < 0)
@@ -78,6 +75,31 @@ class Joined(Sequence[bytes | None]):
             np.concatenate([part.null for part in parts]),
         )
 
+    def spans(self, rows: Integers) -> tuple[Integers, Integers]:
+        """Where these values start and end in `data`."""
+        return self.edges[rows], self.edges[rows + 1] - 1
+
+    def by_head(
+        self, rows: Integers, head_of: Callable[[int], bytes | None]
+    ) -> Iterator[tuple[bytes, Integers]]:
+        """Groups of the rows whose values start alike, as those of one schema do.
+
+        `head_of` gives the bytes that a row's group starts with, or None to leave the row out. Each
+        group takes a pass over all, so rows that are left after `_MOST_HEADS` are left out too.
+        """
+        buffers = [None, pa.py_buffer(self.edges), pa.py_buffer(self.data)]
+        values = pa.Array.from_buffers(pa.large_binary(), len(self), buffers)
+        lengths = np.diff(self.edges) - 1
+        for _ in range(_MOST_HEADS):
+            if not len(rows):
+                return
+            if (head := head_of(int(rows[0]))) is None:
+                rows = rows[1:]
+                continue
+            alike = (to_mask(pc.starts_with(values, head)) & (lengths >= len(head)))[rows]
+            yield head, rows[alike]
+            rows = rows[~alike]
+
     def __len__(self) -> int:
         return len(self.null)
 
@@ -93,6 +115,15 @@ class Joined(Sequence[bytes | None]):
         data, spans = self.data.tobytes(), pairwise(self.edges.tolist())
         for (start, stop), null in zip(spans, self.null.tolist(), strict=True):
             yield None if null else data[start : stop - 1]
+
+
+def spans_of(data: Any, starts: Integers, ends: Integers) -> Column:
+    """A copy of one or more rising spans, which must lie within the data: Arrow does not check."""
+    bounds = np.column_stack([starts, ends]).ravel()
+    # To Arrow, the spans and the gaps between them are the items of one array.
+    buffers = [None, pa.py_buffer(bounds), pa.py_buffer(data)]
+    items = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
+    return items.take(from_numpy(np.arange(0, len(bounds), 2)))
 
 
 def _edges(lengths: Integers) -> Integers:

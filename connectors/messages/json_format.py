@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import msgspec
@@ -19,8 +20,8 @@ from ...stream.ingest.events import Reason
 from .documents import Document, FieldTable, Format
 from .joined import LINE_FEED, STRIDE, Joined
 from .records import Records, UnreadableError
+from .sequences import chained, packed
 from .settings import MessageLimits
-from .texts import chained, packed
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _PLAIN_STEP = re.compile(r'(?!\d+$)[^"\\\x00-\x1f]+')
@@ -78,7 +79,7 @@ class _Shape:
     def __init__(self, paths: Sequence[str]) -> None:
         self._getters: dict[tuple[str, ...], Callable[[list[Any]], list[Any]]] = {}
         routes = {(path,) for path in paths} | {tuple(path.split(".")) for path in paths}
-        struct = self._struct(routes, (), "")
+        struct = self._struct(routes, (), ())
         self._blank = struct()
         self._decoder = msgspec.json.Decoder(struct)
 
@@ -114,18 +115,22 @@ class _Shape:
             return nested
         return [deep if own is None else own for own, deep in zip(flat, nested, strict=True)]
 
-    def _struct(self, routes: set[tuple[str, ...]], at: tuple[str, ...], prefix: str) -> Any:
+    def _struct(
+        self, routes: set[tuple[str, ...]], at: tuple[str, ...], above: tuple[str, ...]
+    ) -> Any:
         steps = sorted({route[len(at)] for route in routes if route[: len(at)] == at})
         names = {f"field{number}": step for number, step in enumerate(steps)}
         fields: list[Any] = []
         for name, step in names.items():
             if (route := (*at, step)) in routes:
                 # Python specialises this, and not attrgetter. The names are our own.
-                self._getters[route] = eval(f"lambda rows: [row.{prefix}{name} for row in rows]")
+                chain = accumulate([*above, name], "{}.{}".format)
+                value = " and ".join(f"row.{attributes}" for attributes in chain)
+                self._getters[route] = eval(f"lambda rows: [{value} for row in rows]")
                 fields.append((name, Any, None))
             else:
-                inner = self._struct(routes, route, f"{prefix}{name}.")
-                fields.append((name, inner, inner()))
+                inner = self._struct(routes, route, (*above, name))
+                fields.append((name, inner | None, None))
         return msgspec.defstruct("Message", fields, rename=names, frozen=True, gc=False)
 
 

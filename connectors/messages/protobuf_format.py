@@ -1,47 +1,44 @@
 """Protobuf messages, with their schemas in a registry or in a descriptor file."""
 
-from collections.abc import Mapping
-from datetime import date, time, timedelta
-from decimal import Decimal
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
-from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
 from ...stream.errors import ConfigError
 from ...stream.ingest.events import Reason
-from ...stream.time.localtime import EPOCH
-from .documents import Document, Format
-from .framing import Frame, RegistryFormat, frame_of
-from .logical_types import Conversion, converted, decimal
+from .documents import Document, Format, Part
+from .framing import Frame, RegistryFormat, frame_of, framed_alike, unframed
+from .joined import STRIDE, Integers, Joined
 from .protobuf_schemas import build_file, load_message_type
+from .protobuf_values import column_of, fields_of
 from .records import Records, UnreadableError
 from .registry import Registry
 from .settings import MessageLimits, ProtobufSettings, RegistrySettings
 
-_WELL_KNOWN: Mapping[str, Conversion] = {
-    "confluent.type.Decimal": lambda it: decimal(it.value, it.scale),
-    "google.protobuf.Duration": lambda it: it.seconds + it.nanos / 1e9,
-    "google.protobuf.Struct": MessageToDict,
-    "google.protobuf.Timestamp": lambda it: EPOCH + timedelta(0, it.seconds, it.nanos // 1000),
-    "google.type.Date": lambda it: date(it.year, it.month, it.day),
-    "google.type.Decimal": lambda it: it.value,
-    "google.type.Money": lambda it: {
-        "currency_code": it.currency_code,
-        "amount": it.units + Decimal(it.nanos).scaleb(-9),
-    },
-    "google.type.TimeOfDay": lambda it: time(it.hours, it.minutes, it.seconds, it.nanos // 1000),
-}
-_WRAPPERS = "google/protobuf/wrappers.proto"
+_DECODING = (DecodeError, UnicodeDecodeError, RecursionError)
 
 
 class ProtobufFormat(RegistryFormat[Any]):
     def __init__(self, limits: MessageLimits, registry: RegistrySettings) -> None:
         super().__init__(limits, Registry(registry, "PROTOBUF", build_file))
+
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+        values = Joined.of(records.values)
+        for frame, skipped, rows in framed_alike(
+            records, values, self.fitting(values), _indexes_size
+        ):
+            if schema := self._registry.schemas.get(frame.address):
+                with suppress(UnreadableError):
+                    yield from _parts(
+                        _unframed(schema, frame, b"")[0], values, skipped, rows, paths
+                    )
 
     def read(self, schema: Any, frame: Frame, value: bytes) -> Document:
         return _document(*_unframed(schema, frame, value))
@@ -58,6 +55,15 @@ class DescriptorFormat(Format):
             cause = getattr(error, "strerror", None) or error
             raise ConfigError(f"kafka.protobuf.descriptor {settings.descriptor}: {cause}") from None
 
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+        values = Joined.of(records.values)
+        fitting = self.fitting(values)
+        yield from _parts(self._type, values, 0, unframed(records, values, fitting), paths)
+        for frame, skipped, rows in framed_alike(records, values, fitting, _indexes_size):
+            with suppress(UnreadableError):
+                if _unframed(self._type.file, frame, b"")[0].full_name == self._type.full_name:
+                    yield from _parts(self._type, values, skipped, rows, paths)
+
     def parse(self, value: bytes, records: Records, row: int) -> Document:
         if frame := frame_of(value, records, row):
             kind, value = _unframed(self._type.file, frame, value)
@@ -67,21 +73,35 @@ class DescriptorFormat(Format):
 
 
 def _unframed(file: Any, frame: Frame, value: bytes) -> tuple[Any, bytes]:
-    """The message's type and its own bytes.
-
-    Message indexes are a count, and then the type's place in the file and in each type around it.
-    The count 0 stands for the file's first type.
-    """
+    """The message's type and its own bytes."""
     try:
-        count, at = _varint(frame.rest, 0)
-        kind = _top_types(file)[0]
-        for depth in range(count):
-            number, at = _varint(frame.rest, at)
-            kind = (kind.nested_types if depth else _top_types(file))[number]
+        indexes, size = _indexes(frame.rest)
+        kind = _top_types(file)[indexes[0]]
+        for number in indexes[1:]:
+            kind = kind.nested_types[number]
     except IndexError:
         detail = f"its message indexes name no type of {frame.address}"
         raise UnreadableError(Reason.MALFORMED, detail) from None
-    return kind, value if frame.is_header else frame.rest[at:]
+    return kind, value if frame.is_header else frame.rest[size:]
+
+
+def _indexes(data: bytes) -> tuple[list[int], int]:
+    """The type's place in the file and in each type around it, and the bytes that say so.
+
+    A count comes first. The count 0 stands for the file's first type.
+    """
+    indexes, (count, at) = [], _varint(data, 0)
+    for _ in range(count):
+        number, at = _varint(data, at)
+        indexes.append(number)
+    return indexes or [0], at
+
+
+def _indexes_size(data: bytes) -> int:
+    try:
+        return _indexes(data)[1]
+    except IndexError:
+        return len(data)
 
 
 @lru_cache(maxsize=1024)
@@ -105,55 +125,24 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
 
 def _document(kind: Any, body: bytes) -> Document:
     try:
-        return _fields(GetMessageClass(kind).FromString(body))
-    except (DecodeError, UnicodeDecodeError, RecursionError):
+        return fields_of(GetMessageClass(kind).FromString(body))
+    except _DECODING:
         raise UnreadableError(Reason.MALFORMED, f"is not a {kind.full_name}") from None
 
 
-def _fields(message: Any) -> dict[str, Any]:
-    defaults, readers = _plan(message.DESCRIPTOR)
-    return defaults | {
-        field.name: read(value) if (read := readers.get(field.number)) else value
-        for field, value in message.ListFields()
-        if not field.is_extension
-    }
-
-
-@lru_cache(maxsize=4096)
-def _plan(kind: Any) -> tuple[dict[str, Any], dict[int, Conversion]]:
-    """What absent fields hold, and how to read those that are not plain.
-
-    Proto3 leaves out an amount of 0 and an enum's first value, unless the field is `optional`.
-    """
-    readers = {field.number: read for field in kind.fields if (read := _reader(field))}
-    defaults = {
-        field.name: readers.get(field.number, _same)(field.default_value)
-        for field in kind.fields
-        if not field.is_repeated and (field.has_default_value or not field.has_presence)
-    }
-    return defaults, readers
-
-
-def _reader(field: Any) -> Conversion | None:
-    if field.message_type and field.message_type.GetOptions().map_entry:
-        item = _item_reader(field.message_type.fields_by_name["value"]) or _same
-        return lambda entries: {str(key): item(entries[key]) for key in entries}
-    read = _item_reader(field)
-    return (lambda items: list(map(read or _same, items))) if field.is_repeated else read
-
-
-def _item_reader(field: Any) -> Conversion | None:
-    if field.enum_type:
-        names = {each.number: each.name for each in reversed(list(field.enum_type.values))}
-        return lambda number: names.get(number, number)
-    if not (kind := field.message_type):
-        return None
-    if kind.file.name == _WRAPPERS:
-        return lambda wrapper: wrapper.value
-    if conversion := _WELL_KNOWN.get(kind.full_name):
-        return lambda message: converted(message, conversion)
-    return _fields
-
-
-def _same(value: Any) -> Any:
-    return value
+def _parts(
+    kind: Any, values: Joined, skipped: int, rows: Integers, paths: Collection[str]
+) -> Iterator[Part]:
+    parse, data = GetMessageClass(kind).FromString, values.data.tobytes() if len(rows) else b""
+    for low in range(0, len(rows), STRIDE):
+        starts, ends = values.spans(some := rows[low : low + STRIDE])
+        bodies = map(data.__getitem__, map(slice, (starts + skipped).tolist(), ends.tolist()))
+        messages, refused = [], []
+        while len(messages) + len(refused) < len(some):
+            try:
+                messages.extend(map(parse, bodies))
+            except _DECODING:
+                refused.append(len(messages) + len(refused))
+        with suppress(*_DECODING):
+            columns = {path: column_of(kind, messages, path.split(".")) for path in paths}
+            yield Part(np.delete(some, refused), columns)

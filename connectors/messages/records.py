@@ -27,6 +27,8 @@ class Records:
     """Of the record in one row."""
     fault: "UnreadableError | None" = None
     """Why the client could not give these records' values."""
+    may_have_header: Callable[[bytes], bool] = lambda name: True
+    """False only if no record has one of this name, which spares reading them all."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,6 +54,7 @@ class Records:
             keys and (lambda: keys()[:count]),
             timestamps_ms and (lambda: timestamps_ms()[:count]),
             self.headers,
+            may_have_header=self.may_have_header,
         )
 
 

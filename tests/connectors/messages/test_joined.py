@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daycurve.connectors.messages.joined import Joined
-from daycurve.connectors.messages.texts import Texts, chained, packed
+from daycurve.connectors.messages.sequences import Texts, chained, packed
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 VALUES = st.lists(st.none() | st.binary(max_size=5) | st.just(b"\n"), max_size=8)
