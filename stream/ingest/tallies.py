@@ -9,9 +9,9 @@ Agrawal and El Abbadi 2005). Totals stay exact, a frequent value stays named how
 comes, and the tally knows the most that any value can have lost.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import count, pairwise, starmap
 
 import numpy as np
 
@@ -26,7 +26,7 @@ SLOTS, SLOTS_A_PART = 288, 12
 MOST_CELLS, MOST_VALUES = 16_384, 1024
 """In one tally; the values are those of one dimension. A fold leaves half as many."""
 _SLOT_NAMES = tuple(map(str, range(SLOTS_A_PART)))
-_TALLIES_AT_ONCE = 512
+_TALLIES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,15 @@ class OpenTally:
             missed.append({OTHER: float(events.sum())} if at is None else tally.missed[at])
         return cls(Breakdown(values, np.array(columns), events, amount), missed)
 
-    def plus(self, new: Breakdown) -> "OpenTally":
+    def grown_to(self, cells: Breakdown) -> "OpenTally":
+        """A value that is new to a folded tally may have lost as much as any unnamed one."""
         missed = []
-        for own, known, arriving in zip(
-            self.missed, self.cells.values[1:], new.values[1:], strict=True
+        for own, known, now in zip(
+            self.missed, self.cells.values[1:], cells.values[1:], strict=True
         ):
             floor = own.get(OTHER)
-            missed.append(own | dict.fromkeys({*arriving} - {*known}, floor) if floor else own)
-        return OpenTally(_summed(stack([self.cells, new])), missed)
+            missed.append(own | dict.fromkeys({*now} - {*known}, floor) if floor else own)
+        return OpenTally(cells, missed)
 
     def bounded(self) -> "OpenTally":
         if _fits(self.cells, 1):
@@ -103,17 +104,15 @@ def add_tallies(
     axis: Schedule,
 ) -> None:
     """Add events to the stored tallies."""
-    for added in _in_groups(_by_tally(batch, places, axis)):
-        keys, periods, parts = (sorted(set(column)) for column in zip(*added, strict=True))
+    for names, new in _by_tally(batch, places, axis):
+        keys, periods, parts = (sorted(set(column)) for column in zip(*names, strict=True))
         found = store.load(Tally, monitor=monitor, key=keys, period=periods, part=parts)
         stored = {(tally.key, tally.period, tally.part): tally for tally in found}
+        old = {n: OpenTally.of(stored[name], by) for n, name in enumerate(names) if name in stored}
         records = []
-        for name, cells in added.items():
-            if name in stored:
-                tally = OpenTally.of(stored[name], by).plus(cells)
-            else:
-                tally = OpenTally(cells, [{} for _ in by])
-            records.append(tally.bounded().record(monitor, *name, by))
+        for number, own in enumerate(_apart(_together(old, new), len(names))):
+            tally = old[number].grown_to(own) if number in old else OpenTally(own, [{} for _ in by])
+            records.append(tally.bounded().record(monitor, *names[number], by))
         store.save(records)
 
 
@@ -128,8 +127,11 @@ def fold(cells: Breakdown, rare: Sequence[np.ndarray]) -> Breakdown:
 
 def _by_tally(
     batch: Batch, places: Places, schedule: Schedule
-) -> Iterator[tuple[tuple[str, int, int], Breakdown]]:
-    """The batch's cells by key, period and part."""
+) -> Iterator[tuple[list[tuple[str, int, int]], Breakdown]]:
+    """The key, period and part of some tallies at a time, with the batch's cells for them.
+
+    These tallies lie end to end: the slots of the second are numbered from `SLOTS_A_PART`.
+    """
     first = int(places.period.min())
     sessions = 1 if schedule.period == "day" else schedule.sessions(places.period)
     slot = places.start * SLOTS // (sessions * schedule.session) + (places.period - first) * SLOTS
@@ -139,40 +141,63 @@ def _by_tally(
     )
     amount = events if batch.value is None else totals(cell, batch.value)
     key, (part, slot) = batch.key[example], np.divmod(slot[example], SLOTS_A_PART)
+    is_first = (np.diff(key, prepend=-1) | np.diff(part, prepend=-1)) != 0
+    slot += (np.cumsum(is_first) - 1) % _TALLIES_AT_ONCE * SLOTS_A_PART
     codes = np.array([slot, *(each.codes[example] for each in batch.dimensions)], np.int64)
     cells = Breakdown([_SLOT_NAMES, *(d.texts for d in batch.dimensions)], codes, events, amount)
-    starts = np.flatnonzero(np.diff(key, prepend=-1) | np.diff(part, prepend=-1))
-    for start, stop in pairwise([*starts.tolist(), len(cells)]):
-        period, own = divmod(int(part[start]), SLOTS // SLOTS_A_PART)
-        name = batch.keys[int(key[start])], first + period, own
-        yield name, _named_in_order(cells.take(slice(start, stop)))
+    starts = np.flatnonzero(is_first)
+    periods, parts = np.divmod(part[starts], SLOTS // SLOTS_A_PART)
+    keys = [batch.keys[code] for code in key[starts].tolist()]
+    names = list(zip(keys, (first + periods).tolist(), parts.tolist(), strict=True))
+    edges = [*starts[::_TALLIES_AT_ONCE].tolist(), len(cells)]
+    for low, (start, stop) in zip(count(0, _TALLIES_AT_ONCE), pairwise(edges)):
+        yield names[low : low + _TALLIES_AT_ONCE], _named_in_order(cells.take(slice(start, stop)))
 
 
-def _in_groups(
-    tallies: Iterable[tuple[tuple[str, int, int], Breakdown]],
-) -> Iterator[dict[tuple[str, int, int], Breakdown]]:
-    remaining = iter(tallies)
-    while some := dict(islice(remaining, _TALLIES_AT_ONCE)):
-        yield some
+def _together(old: Mapping[int, OpenTally], new: Breakdown) -> Breakdown:
+    """The sum of tallies that lie end to end, and of the stored ones by their places."""
+    slots = [tally.cells.codes[0] + number * SLOTS_A_PART for number, tally in old.items()]
+    parts = [*(tally.cells for tally in old.values()), new]
+    named = stack([Breakdown(p.values[1:], p.codes[1:], p.events, p.amount) for p in parts])
+    codes = np.vstack([np.concatenate([*slots, new.codes[0]]), named.codes])
+    return _summed(replace(named, values=[_SLOT_NAMES, *named.values], codes=codes))
+
+
+def _apart(cells: Breakdown, tallies: int) -> Iterator[Breakdown]:
+    """Each of the tallies that lie end to end, with only its own values."""
+    number, slot = np.divmod(cells.codes[0], SLOTS_A_PART)
+    columns, values, edges = [slot], [], np.arange(tallies + 1)
+    for texts, codes in zip(cells.values[1:], cells.codes[1:], strict=True):
+        rank, example = group([number, codes])
+        starts, used = number[example].searchsorted(edges), codes[example].tolist()
+        columns.append(rank - starts[number])
+        values.append([[texts[code] for code in used[a:b]] for a, b in pairwise(starts.tolist())])
+    codes = np.array(columns)
+    for rows, *own in zip(
+        starmap(slice, pairwise(number.searchsorted(edges))), *values, strict=True
+    ):
+        yield Breakdown([_SLOT_NAMES, *own], codes[:, rows], cells.events[rows], cells.amount[rows])
 
 
 def _summed(cells: Breakdown) -> Breakdown:
+    """Sorted, with each cell once: the same bytes however the events came."""
+    cells = _named_in_order(cells)
     cell, example = group(cells.codes)
     events, amount = totals(cell, cells.events), totals(cell, cells.amount)
-    return _named_in_order(Breakdown(cells.values, cells.codes[:, example], events, amount))
+    return Breakdown(cells.values, cells.codes.take(example, axis=1), events, amount)
 
 
 def _named_in_order(cells: Breakdown) -> Breakdown:
-    """With only the values in use, and all sorted: the same bytes however the events came."""
+    """With only the values in use, and those sorted."""
     values, columns = [cells.values[0]], [cells.codes[0]]
     for texts, codes in zip(cells.values[1:], cells.codes[1:], strict=True):
         used: list[int] = np.bincount(codes).nonzero()[0].tolist()
-        used.sort(key=lambda code: texts[code])
+        used.sort(key=texts.__getitem__)
         renumbered = np.empty(len(texts), np.int64)
         renumbered[used] = np.arange(len(used))
         values.append([texts[code] for code in used])
-        columns.append(renumbered[codes])
-    return Breakdown(values, np.array(columns), cells.events, cells.amount).take(group(columns)[1])
+        columns.append(renumbered.take(codes))
+    return Breakdown(values, np.array(columns), cells.events, cells.amount)
 
 
 def _fits(cells: Breakdown, room: int) -> bool:
@@ -183,13 +208,14 @@ def _fits(cells: Breakdown, room: int) -> bool:
 def _pack(cells: Breakdown) -> bytes:
     """Little-endian 2-byte codes, then 8-byte events and amounts; laid out with every cell's first
     byte first, then every second one, which leaves long runs for the store to compress."""
-    numbers = np.column_stack([cells.events, cells.amount]).astype("<f8")
-    codes = np.ascontiguousarray(cells.codes.T, "<u2")
-    return np.hstack([codes.view(np.uint8), numbers.view(np.uint8)]).T.tobytes()
+    codes, numbers = cells.codes.astype("<u2"), np.array([cells.events, cells.amount], "<f8")
+    return b"".join(
+        rows[:, :, None].view(np.uint8).transpose(0, 2, 1).tobytes() for rows in (codes, numbers)
+    )
 
 
 def _unpack(packed: bytes, dimensions: int) -> tuple[np.ndarray, Array, Array]:
-    rows = np.frombuffer(packed, np.uint8).reshape(2 * dimensions + 16, -1).T
-    codes = np.ascontiguousarray(rows[:, :-16]).view("<u2").T.astype(np.int64)
-    events, amount = np.ascontiguousarray(rows[:, -16:]).view("<f8").T
+    planes = np.frombuffer(packed, np.uint8).reshape(2 * dimensions + 16, -1)
+    codes = planes[1:-16:2].astype(np.int64) << 8 | planes[:-16:2]
+    events, amount = np.ascontiguousarray(planes[-16:].T).view("<f8").T
     return codes, events, amount

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from string import ascii_letters
 
 import numpy as np
 import pytest
@@ -22,9 +23,9 @@ def labelled(times, *columns, **more):
     return replace(batch(times, **more), dimensions=dimensions)
 
 
-def events_by(rig, dimension):
+def events_by(rig, dimension, **where):
     counted = Counter()
-    for tally in rig.load(Tally):
+    for tally in rig.load(Tally, **where):
         cells = OpenTally.of(tally, [dimension]).cells
         for code, events in zip(cells.codes[1], cells.events, strict=True):
             counted[cells.values[1][code]] += events
@@ -33,7 +34,7 @@ def events_by(rig, dimension):
 
 def test_they_are_the_same_bytes_however_the_events_were_batched(tmp_path):
     times, random = poisson("2025-03-01 20:00", 0.15, 30_000), np.random.default_rng(0)
-    issuer, key = random.integers(9, size=len(times)), random.choice(["a", "b"], len(times))
+    issuer, key = random.integers(9, size=len(times)), random.choice([*ascii_letters], len(times))
     events = labelled(times, issuer, random.integers(4, size=len(times)), keys=key)
     whole, pieces = (Rig(tmp_path / name, by=("issuer", "country")) for name in "ab")
     whole.send(events)
@@ -41,7 +42,8 @@ def test_they_are_the_same_bytes_however_the_events_were_batched(tmp_path):
         pieces.send(events.take(rows))
         pieces.restart()
     assert [*map(structs.asdict, whole.load(Tally))] == [*map(structs.asdict, pieces.load(Tally))]
-    assert events_by(whole, "issuer") == Counter(map(str, issuer))
+    for name in ascii_letters:
+        assert events_by(whole, "issuer", key=name) == Counter(map(str, issuer[key == name]))
 
 
 def test_an_event_that_is_set_aside_is_not_tallied(tmp_path):
