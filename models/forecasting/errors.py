@@ -73,10 +73,10 @@ class ErrorModel:
                 self._step(self.expect(rate), readings, first.astype(float))
         gain = np.where(observed, np.maximum(2 / (self.days + 2), 1 / p.ERROR_MEMORY), 0.0)
         deviation = np.sqrt(self._variances[:, :PROPORTIONAL].sum(axis=1, keepdims=True))
-        fit = self._step(self.expect(rate), readings, gain)
+        fit, floored = self._step(self.expect(rate), readings, gain)
         innovations = fit.innovations.clip(-p.CLIP, p.CLIP)
         self._learn_components(fit.mean(innovations) / deviation, weight * observed)
-        self._learn_afternoon(fit, innovations, gain / 2)
+        self._learn_afternoon(fit, innovations, floored, gain / 2)
         self.days = self.days + observed
 
     def restart(self, key: int) -> None:
@@ -92,17 +92,26 @@ class ErrorModel:
         known = first & (guess > 0)
         self._variances[known, SAMPLING] = guess[known]
 
-    def _step(self, expectation: Expectation, readings: Readings, gain: Array) -> Conditioning:
+    def _step(
+        self, expectation: Expectation, readings: Readings, gain: Array
+    ) -> tuple[Conditioning, Array]:
         """One step of MacKay's (1992) fixed point, θᵢ ← θᵢ·α′Kᵢα / tr(Σ⁻¹Kᵢ), where α = Σ⁻¹r.
 
         Both sides are sums of Kᵢ times a matrix, αα′ or Σ⁻¹. The day's overall scale is taken out
         first and learned in logarithms, so that a wild day is soon forgotten.
+
+        Returns the fit, and (keys, cells) the share of its noise that is only the floor.
         """
         noises = expectation.noises(readings.weight, readings.events)
         fit = expectation.condition(readings, noises.sum(axis=1))
         alpha = fit.innovations.clip(-p.CLIP, p.CLIP)[:, None] @ fit.whitening
         noises = grid_of(self.spec).in_cells(noises) * fit.precision[:, None] ** 2
         found, freedom = (_by_term(expectation, fit, noises, x) for x in (alpha, fit.whitening))
+        # The floor is in Σ and not in the errors. Unless it is taken out, it starves every θ.
+        floored = (1 - noises.sum(axis=1)).clip(0) * (fit.precision > 0)
+        if (floored > 1e-6).any():
+            inverse = fit.whitening.mT @ fit.whitening
+            freedom -= _by_term(expectation, fit, noises, np.sqrt(floored)[..., None] * inverse)
         # A little of each side is added, so that little evidence makes a small step.
         scale = ((found.sum(axis=1) + 0.5) / (freedom.sum(axis=1) + 0.5))[:, None]
         gain = gain[:, None]
@@ -110,7 +119,7 @@ class ErrorModel:
         step = gain * (found / scale - freedom) / (self._freedom + 0.2)
         moved = self._variances * (1 + step).clip(0.3, 3) * scale**gain
         self._variances = moved.clip(p.SMALLEST**2)
-        return fit
+        return fit, floored
 
     def _learn_components(self, curve: Array, weight: Array) -> None:
         """`curve` (keys, cells) is E f given the day, so what was not observed adds nothing."""
@@ -121,11 +130,15 @@ class ErrorModel:
         shares = quotient(values.clip(0), values.mean(axis=1, keepdims=True))[:, -kept:]
         self._components = vectors[:, :, -kept:].mT * np.sqrt(shares)[..., None]
 
-    def _learn_afternoon(self, fit: Conditioning, innovations: Array, gain: Array) -> None:
+    def _learn_afternoon(
+        self, fit: Conditioning, innovations: Array, floored: Array, gain: Array
+    ) -> None:
         noon = innovations.shape[1] // 2
         # What each of the later innovations adds to the later cells' total.
-        parts = (quotient(1.0, fit.precision)[:, None, noon:] @ fit.root[:, noon:, noon:])[:, 0]
-        squared = quotient(np.vecdot(parts, innovations[:, noon:]) ** 2, np.vecdot(parts, parts), 1)
+        deviations = quotient(1.0, fit.precision[:, noon:])
+        parts = (deviations[:, None] @ fit.root[:, noon:, noon:])[:, 0]
+        variance = np.vecdot(parts, parts) - np.vecdot(floored[:, noon:], deviations**2)
+        squared = quotient(np.vecdot(parts, innovations[:, noon:]) ** 2, variance, 1)
         self.afternoons += gain * (np.minimum(squared, p.CLIP**2) - self.afternoons)
 
 

@@ -63,7 +63,7 @@ def project(predictors: Predictors, day: Day, readings: Readings) -> Projection:
         z, np.array(total - past), np.sqrt(variance) + p.SMALLEST, ahead.sum()
     )
     if spec.measure == "count":
-        # Events are whole: a lower bound of 0.01 would rule out the likeliest outcome, none.
-        bounds[0] = np.floor(bounds[0])
+        # Events are whole: bounds of 0.01 and 0.9 would hold no outcome at all.
+        bounds = bounds.round()
     lower, upper = (past + bounds.clip(*(predictors.limits[0] * ahead.sum()))).tolist()
     return Projection(values, total / whole, min(lower, total) / whole, max(upper, total) / whole)

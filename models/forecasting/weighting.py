@@ -45,7 +45,10 @@ def weigh(ring: DayRing, statistic: Statistic) -> Weighting:
     levels = _median_levels(ring, values)[..., None]
     median = _median_of_like_days(ring, values / levels)
     usual = ring.by_day(or_zero(median)) * levels
-    scale = spread(statistic, usual) / np.sqrt(np.maximum(coverage, 1e-6))
+    # The median of a sparse key is zero, which gives its errors no scale.
+    stray = quotient(or_zero(np.abs(values) * (usual == 0)).sum((1, 2)), seen.sum((1, 2)))
+    scale = spread(statistic, np.abs(usual) + stray[:, None, None])
+    scale = scale / np.sqrt(np.maximum(coverage, 1e-6))
     distance = or_zero(np.abs(values - usual)) / scale
     # Hours when a shop is shut are no evidence of how little it varies.
     active = seen * (np.abs(usual) + np.abs(ring.values) > 0)

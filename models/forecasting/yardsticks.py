@@ -40,7 +40,8 @@ class Yardsticks:
         return candidates[:, 0] + share[:, None] * (candidates[keys, best] - candidates[:, 0])
 
     def learn_one(self, candidates: Array, observed: Array, coverage: Array) -> None:
-        losses = np.vecdot(np.abs(candidates - observed[:, None]), coverage[:, None])
+        # By absolute error, a sparse key's yesterday is as good as its true mean.
+        losses = np.sqrt(np.vecdot(np.square(candidates - observed[:, None]), coverage[:, None]))
         today = quotient(losses, losses.mean(axis=1, keepdims=True), np.nan)
         gain = 1 - 0.5 ** (1 / p.YARDSTICK_HALF_LIFE)
         self._losses = np.where(
