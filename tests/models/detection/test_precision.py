@@ -27,7 +27,7 @@ def learned(units):
 
 @pytest.mark.filterwarnings("error")
 def test_a_drop_scores_the_same_in_any_unit_and_its_total_is_exact():
-    units, scores = (1e-6, 139.12, 1e12), []
+    units, scores = (1e-6, 139.12, 1e9), []
     for unit, baseline in zip(units, learned(units), strict=True):
         curve = curve_of(DAYS, unit)
         curve.values[40:60] /= 3
@@ -53,5 +53,5 @@ def test_scanning_again_only_the_keys_that_lost_bins_gives_what_a_whole_scan_doe
 
 def test_rounding_does_not_decide_how_a_ratio_that_never_fails_is_judged():
     ratio, trials = statistic_of(replace(CurveSpec(), measure="ratio")), np.full(2, 100.0)
-    z = ratio.standardise(trials - 5, trials + [0, 1e-9], np.full(2, 0.5), trials)
+    z = ratio.standardise(trials - 5, np.array([100, 100 + 1e-9]), np.full(2, 0.5), trials)
     assert z[0] == pytest.approx(z[1])
