@@ -65,7 +65,7 @@ class _Issued:
 class Baseline:
     """`Baselines` for one key."""
 
-    transient: ClassVar = ("settings", "revision", "outlook", "_issued")
+    transient: ClassVar = ("settings", "revision", "outlook", "_issued", "_status")
 
     def __init__(
         self,
@@ -83,6 +83,7 @@ class Baseline:
         self.outlook: Outlook | None = None
         """Of the day that a `Cohort` last issued for it."""
         self._issued: _Issued | None = None
+        self._status: Status | None = None
 
     @property
     def stack(self) -> Baselines:
@@ -95,7 +96,7 @@ class Baseline:
 
     def become(self, stack: Baselines) -> None:
         """Go on from this state of the one key, and drop what was worked out from the last."""
-        self._stack, self.outlook, self._issued = stack, None, None
+        self._stack, self.outlook, self._issued, self._status = stack, None, None, None
         self.revision += 1
 
     @property
@@ -138,6 +139,10 @@ class Baseline:
         self.become(self._stack)
 
     def status(self) -> Status:
+        self._status = self._status or self._describe()
+        return self._status
+
+    def _describe(self) -> Status:
         stack, settings, days = self._stack, self.settings, self.predictor.days
         unit = "days" if self.spec.season > 1 else "periods"
         if not stack.armed[0]:

@@ -6,6 +6,7 @@ values, and the attributes that a class names in `common`, are the same for all 
 
 from collections.abc import Sequence
 from functools import cache
+from operator import attrgetter
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -45,7 +46,7 @@ def stack(models: Sequence[Model]) -> Model:
         return _agreed(parts)
     whole, (cleared, common) = object.__new__(type(first)), _roles(type(first))
     for name in _stored(first):
-        values = [getattr(part, name) for part in parts]
+        values = [*map(attrgetter(name), parts)]
         joined = None if name in cleared else _agreed(values) if name in common else stack(values)
         vars(whole)[name] = joined
     return whole
@@ -63,12 +64,12 @@ def unstack(model: Model, keys: int) -> list[Model]:
         parts = [whole] * keys
     else:
         parts = [object.__new__(type(whole)) for _ in range(keys)]
-        cleared, common = _roles(type(whole))
+        (cleared, common), set_attribute = _roles(type(whole)), object.__setattr__
         for name in _stored(whole):
             value = None if name in cleared else getattr(whole, name)
             values = [value] * keys if name in common else unstack(value, keys)
             for part, own in zip(parts, values, strict=True):
-                object.__setattr__(part, name, own)
+                set_attribute(part, name, own)
     return parts
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from .curves import CurveSpec
 
 _FORMAT = 1
-_PLAIN = (type(None), bool, int, float, str, bytes)
+_PLAIN = frozenset({type(None), bool, int, float, str, bytes})
 _SEQUENCES: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, deque, set, frozenset)}
 _PACKAGE = f"{__package__}."
 _TAGS: dict[type, str] = {}
@@ -41,9 +41,9 @@ def restore(fresh: object, saved: bytes) -> None:
     """Make `fresh` the model that was saved. On ValueError, discard it: it may be half done."""
     try:
         version, tree = msgspec.msgpack.decode(saved)
-        _require(version == _FORMAT, f"its format is {version}")
+        _require(version == _FORMAT, "its format is {}", version)
         loaded = _Reader().load(fresh, tree)
-        _require(loaded is fresh, f"it does not hold a {type(fresh).__name__}")
+        _require(loaded is fresh, "it does not hold a {}", type(fresh).__name__)
     except (msgspec.DecodeError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"the snapshot does not fit this model: {error}") from error
 
@@ -62,27 +62,28 @@ class _Writer:
             case "array" | "scalar":
                 if value.dtype.hasobject:
                     raise TypeError("cannot save an array of objects")
-                return [tag, value.dtype.str, value.shape, value.tobytes()]
+                return [tag, value.dtype.str, value.shape, value.ravel().view(np.uint8).data]
             case "shared":
                 return [tag]
             case "dict":
                 return [tag, [[self.dump(key), self.dump(item)] for key, item in value.items()]]
             case "value":
-                return [tag, _name(value), self._each(_fields(value))]
+                return [tag, _name(type(value)), self._each(_fields(value))]
             case "object":
                 return self._object(value)
-        return [tag, [self.dump(item) for item in value], getattr(value, "maxlen", None)]
+        items = [item if type(item) in _PLAIN else self.dump(item) for item in value]
+        return [tag, items, getattr(value, "maxlen", None)]
 
     def _object(self, value: Any) -> list[Any]:
         if id(value) in self._numbers:
             return ["again", self._numbers[id(value)][0]]
         self._numbers[id(value)] = len(self._numbers), value
         if hasattr(value, "__setstate__"):
-            return ["native", _name(value), self.dump(value.__getstate__())]
-        return ["object", _name(value), self._each(_fields(value))]
+            return ["native", _name(type(value)), self.dump(value.__getstate__())]
+        return ["object", _name(type(value)), self._each(_fields(value))]
 
     def _each(self, fields: dict[str, Any]) -> dict[str, Any]:
-        return {name: self.dump(item) for name, item in fields.items()}
+        return {name: x if type(x) in _PLAIN else self.dump(x) for name, x in fields.items()}
 
 
 class _Reader:
@@ -93,17 +94,18 @@ class _Reader:
 
     def load(self, fresh: Any, node: Any) -> Any:
         if not isinstance(node, list):
-            _require(node is None or fresh is None or np.isscalar(fresh), "a number is misplaced")
+            fits = node is None or type(fresh) in _PLAIN or np.isscalar(fresh)
+            _require(fits, "a number is misplaced")
             return node
         tag, *body = node
         match tag:
+            case "array":
+                return _array(fresh, *body)
             case "shared":
                 _require(_is_shared(fresh), "a shared object is absent")
                 return fresh
             case "again":
                 return self._objects[body[0]]
-            case "array":
-                return _array(fresh, *body)
             case "scalar":
                 return _array(None, *body)[()]
             case "dict":
@@ -128,10 +130,11 @@ class _Reader:
         return target
 
     def _sequence(self, fresh: Any, kind: type, nodes: list[Any], maxlen: int | None) -> Any:
-        _require(fresh is None or isinstance(fresh, kind), f"a {kind.__name__} is misplaced")
+        _require(fresh is None or isinstance(fresh, kind), "a {} is misplaced", kind.__name__)
         _require(getattr(fresh, "maxlen", maxlen) == maxlen, "a window's length differs")
-        models = chain(fresh or (), repeat(None))
-        items = [self.load(model, node) for model, node in zip(models, nodes, strict=False)]
+        items, models = nodes, chain(fresh or (), repeat(None))
+        if fresh or list in map(type, nodes):
+            items = [self.load(model, node) for model, node in zip(models, nodes, strict=False)]
         if isinstance(fresh, list | deque):
             fresh.clear()
             fresh.extend(items)
@@ -139,7 +142,8 @@ class _Reader:
         return deque(items, maxlen) if kind is deque else kind(items)
 
     def _object(self, fresh: Any, tag: str, name: str, state: Any) -> Any:
-        _require(_name(fresh) == name, f"it holds a {name} in place of a {_name(fresh)}")
+        own = _name(type(fresh))
+        _require(own == name, "it holds a {} in place of a {}", name, own)
         self._objects.append(fresh)
         if tag == "native":
             fresh.__setstate__(self.load(fresh.__getstate__(), state))
@@ -149,12 +153,12 @@ class _Reader:
 
     def _value(self, fresh: Any, name: str, nodes: dict[str, Any]) -> Any:
         kind: Any = _defined_here(name) if fresh is None else type(fresh)
-        _require(dataclasses.is_dataclass(kind), f"the fresh model has no place for a {name}")
-        _require(f"{kind.__module__}.{kind.__qualname__}" == name, f"it holds a {name}")
+        _require(dataclasses.is_dataclass(kind), "the fresh model has no place for a {}", name)
+        _require(_name(kind) == name, "it holds a {}", name)
         if fresh is not None and not kind.__dataclass_params__.frozen:
             self._fill(fresh, nodes)
             return fresh
-        _require({field.name for field in dataclasses.fields(kind)} == {*nodes}, f"{name} differs")
+        _require(kind.__dataclass_fields__.keys() == nodes.keys(), "{} differs", name)
         value = object.__new__(kind)
         for field, node in nodes.items():
             object.__setattr__(value, field, self.load(getattr(fresh, field, None), node))
@@ -162,10 +166,11 @@ class _Reader:
         return value
 
     def _fill(self, fresh: Any, nodes: dict[str, Any]) -> None:
-        fields, name = _fields(fresh), _name(fresh)
+        fields, name = _fields(fresh), _name(type(fresh))
         # Other libraries add attributes as they learn; ours declare them all at the start.
-        fits = {*fields} == {*nodes} if name.startswith(_PACKAGE) else {*fields} <= {*nodes}
-        _require(fits, f"the attributes of {name} differ")
+        fits = fields.keys() <= nodes.keys()
+        fits &= len(fields) == len(nodes) or not name.startswith(_PACKAGE)
+        _require(fits, "the attributes of {} differ", name)
         for field, node in nodes.items():
             setattr(fresh, field, self.load(fields.get(field), node))
 
@@ -173,7 +178,7 @@ class _Reader:
 def _array(fresh: Any, dtype: str, shape: list[int], data: bytes) -> np.ndarray:
     array = np.frombuffer(data, dtype).reshape(shape)
     if isinstance(fresh, np.ndarray) and fresh.size:
-        _require(fresh.shape == array.shape, f"an array is {array.shape}, not {fresh.shape}")
+        _require(fresh.shape == array.shape, "an array is {}, not {}", array.shape, fresh.shape)
     return array.copy()
 
 
@@ -186,7 +191,7 @@ def _defined_here(name: str) -> Any:
 def _tag(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return "array" if isinstance(value, np.ndarray) else "scalar"
-    if isinstance(value, _PLAIN):
+    if isinstance(value, tuple(_PLAIN)):
         return "plain"
     if _is_shared(value):
         return "shared"
@@ -199,12 +204,10 @@ def _tag(value: Any) -> str:
 def _fields(value: Any) -> dict[str, Any]:
     slots, unsaved = _layout(type(value))
     if not slots and not hasattr(value, "__dict__"):
-        raise TypeError(f"cannot save a {_name(value)}")
-    return {
-        name: getattr(value, name)
-        for name in (*getattr(value, "__dict__", ()), *slots)
-        if name not in unsaved and not name.startswith("__") and hasattr(value, name)
-    }
+        raise TypeError(f"cannot save a {_name(type(value))}")
+    fields = {name: getattr(value, name) for name in slots if hasattr(value, name)}
+    every = getattr(value, "__dict__", {}) | fields
+    return {name: x for name, x in every.items() if name not in unsaved and name[:2] != "__"}
 
 
 @cache
@@ -229,10 +232,12 @@ def _is_mapping(value: Any) -> bool:
     return all(hasattr(type(value), verb) for verb in ("items", "clear", "__setitem__"))
 
 
-def _name(value: Any) -> str:
-    return f"{type(value).__module__}.{type(value).__qualname__}"
+@cache
+def _name(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"
 
 
-def _require(condition: object, otherwise: str) -> None:
+def _require(condition: object, otherwise: str, *details: object) -> None:
+    """The message is put together only if it is needed."""
     if not condition:
-        raise ValueError(otherwise)
+        raise ValueError(otherwise.format(*details))

@@ -31,7 +31,7 @@ from .registration import register
 from .retention import Retention
 from .settings import MonitorSettings
 from .source import Assignment, Position
-from .store import Between, Store, Transaction, Where
+from .store import Store, Transaction, Where
 from .time.units import SECOND
 from .time.watermarks import IdleTimer
 
@@ -170,8 +170,8 @@ class Engine:
 
     def _record(self, store: Transaction, monitor: Monitor, done: Evaluation) -> None:
         now = self._now()
-        for key, period in done.outdated.items():
-            store.delete(Checkpoint, monitor=monitor.name, key=key, period=Between(period + 1))
+        for key, periods in done.outdated:
+            store.delete(Checkpoint, monitor=monitor.name, key=key, period=periods)
         store.save(done.records)
         if self._outbox.sinks:
             about_feed = health.feed_incidents(

@@ -39,6 +39,7 @@ class Monitor:
         self.grace = min(parse_duration(own.grace), _LONGEST_GRACE)
         self.lateness = max(map(parse_duration, (own.lateness, own.grace)))
         self._watched: dict[int, Array] = {}
+        self._days: dict[int, Day] = {}
         self.events = KeyEvents((), self.schedule, 0)
         """Those of the key that `for_key` was given."""
         self.lending = Lending()
@@ -73,6 +74,7 @@ class Monitor:
             view = self._views[name] = copy(self)
             own = (event for keys in patterns for event in self._declared[keys])
             view.events, view._peers = KeyEvents(own, self.schedule, self.step), None
+            view._days = {}
             if lent:
                 every = digest(event for events in self._declared.values() for event in events)
                 curves = partial(self._lenders_curves, store)
@@ -80,6 +82,11 @@ class Monitor:
         return self._views[name]
 
     def day(self, period: int) -> Day:
+        if period not in self._days:
+            self._days[period] = self._with_events(period)
+        return self._days[period]
+
+    def _with_events(self, period: int) -> Day:
         day, lent = self.schedule.day(period), None
         if not (events := self.events.occasions(period)) and self._peers is not None:
             lent = self.lending.lent(self._peers, period, self._lent_before(period))

@@ -31,8 +31,7 @@ def main(arguments: list[str] | None = None) -> None:
     # The models' matrices are small, so more BLAS threads would only spin.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # Imports and decoding make millions of objects and next to no cycles.
-    gc.set_threshold(200_000, 20, 100)
+    tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A key need not fit the locale.
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -44,6 +43,14 @@ def main(arguments: list[str] | None = None) -> None:
         _fail(str(error), status=2 if isinstance(error, ConfigError) else 1)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), status=1)
+
+
+def tune_memory() -> None:
+    # Imports and decoding make millions of objects and next to no cycles.
+    gc.set_threshold(200_000, 20, 100)
+    # glibc holds on to twice the largest block that was freed, and gives the rest back. Without
+    # this one, each cohort's arrays would be paged in anew, which takes a tenth of a close.
+    bytes(16 << 20)
 
 
 def _app(wanted: str) -> typer.Typer:

@@ -1,7 +1,8 @@
 """Bring a key's models back from the store: a checkpoint, then the curves closed since.
 
-Checkpoints are kept back to one from before the oldest period that still takes events. So an
-amended curve is learned again with a few others, whatever the stream's age.
+Each week's first checkpoint is kept back to one from before the oldest period that still takes
+events. So an amended curve is learned again with a few others, whatever the stream's age. The open
+period has one too, so that a restart has nothing to learn.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from ...models.baseline import STATE_VERSION, Baseline
 from ...models.curves import Array, Curve
 from ...models.state import restore, snapshot
 from ...models.verdicts import Verdict
+from ..ingest.enrolment import SHARDS
 from ..monitor import Monitor
 from ..records import Checkpoint, DayResult, DelayProfile, Override, Series
 from ..store import Between, Transaction, Where
@@ -25,6 +27,8 @@ from .lockstep import Steps, alone
 
 CHECKPOINT_EVERY = 7
 """Periods."""
+_TURNS = (1 / 24, 5 / 24)
+"""Of a period: keys take their turns to be saved between these, once all have closed the last."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class RestoredModel:
     baseline: Baseline
     relearned: int = 0
     """The periods that had to be learned again."""
+    unsaved: bool = False
+    """It has learned something since its last checkpoint."""
     checkpoints: list[Checkpoint] = field(default_factory=list)
     """Those to save."""
     rejudged: dict[int, tuple[Curve, Verdict | None]] = field(default_factory=dict)
@@ -63,9 +69,28 @@ def take_checkpoint(monitor: Monitor, series: Series, baseline: Baseline) -> Che
 
 def is_checkpoint_due(monitor: Monitor, series: Series, learned: int) -> bool:
     """As the key moves on from a period that it has learned to `series.period`."""
-    # Keys take turns, so that no one midnight has to save all their models.
-    weeks = [(period + series.shard) // CHECKPOINT_EVERY for period in (learned, series.period)]
-    return weeks[0] != weeks[1] and series.period > monitor.first_amendable - CHECKPOINT_EVERY
+    new_week = _week(series, learned) != _week(series, series.period)
+    return new_week and series.period > monitor.first_amendable - CHECKPOINT_EVERY
+
+
+def has_had_its_turn(monitor: Monitor, series: Series) -> bool:
+    """Whether it is time for the checkpoint of the open period."""
+    first, last = _TURNS
+    return series.looked / monitor.spec.bins >= first + (last - first) * series.shard / SHARDS
+
+
+def superseded(store: Transaction, series: Series) -> list[int]:
+    """The periods whose checkpoints the open period's makes needless: all but each week's first."""
+    before = Between(stop=series.period)
+    saved = store.distinct(
+        Checkpoint, "period", monitor=series.monitor, key=series.key, period=before
+    )
+    return [b for a, b in pairwise(saved) if _week(series, a) == _week(series, b)]
+
+
+def _week(series: Series, period: int) -> int:
+    # Weeks begin on different days, so that no one midnight has to save all the keys' models.
+    return (period + series.shard) // CHECKPOINT_EVERY
 
 
 def load_habit(store: Transaction, series: Series) -> Array | None:
@@ -92,17 +117,16 @@ def restore_model(
     monitor = monitor.for_key(store, series.key)
     # All periods that still take events were learned from just what had arrived of them.
     changed = min(*amended, monitor.first_amendable) if amended else series.period
-    usable = Between(stop=changed + 1)
-    saved = store.load(Checkpoint, **where, period=usable, order="-period", limit=1)
-    baseline, since = _restored(
-        saved[0] if saved and supposing is None else None, monitor, series.key
-    )
-    closed = store.distinct(DayResult, "period", **where, period=Between(since, series.period))
+    latest = None if supposing is not None else _latest_usable(store, monitor, series.key, changed)
+    baseline, since = _restored(latest, monitor, series.key)
+    closed = []
+    if since != series.period:
+        closed = store.distinct(DayResult, "period", **where, period=Between(since, series.period))
     periods = sorted({*closed, *(period for period in amended if monitor.watched(period).any())})
     overrides = (
         store.load(Override, **where, period=Between(since)) if supposing is None else supposing
     )
-    restored = RestoredModel(baseline, len(periods))
+    restored = RestoredModel(baseline, len(periods), unsaved=bool(periods))
     following = dict(pairwise([*periods, series.period]))
     for period, cells in monitor.cells(store, series.key, periods):
         _accept_levels(store, monitor, baseline, overrides, period)
@@ -123,8 +147,18 @@ def learn(baseline: Baseline, curve: Curve, overrides: Sequence[Override]) -> St
         yield from lockstep.learn(baseline, curve)
 
 
+def _latest_usable(store: Transaction, monitor: Monitor, key: str, until: int) -> Checkpoint | None:
+    where: Where = {"monitor": monitor.name, "key": key, "period": Between(stop=until + 1)}
+    newer = 0
+    while saved := store.load(Checkpoint, **where, order="-period", limit=1, skip=newer):
+        if saved[0].recipe == fingerprint(monitor, key, saved[0].period):
+            return saved[0]
+        newer += 1
+    return None
+
+
 def _restored(saved: Checkpoint | None, monitor: Monitor, key: str) -> tuple[Baseline, int | None]:
-    if saved is not None and saved.recipe == fingerprint(monitor, key, saved.period):
+    if saved is not None:
         baseline = new_baseline(monitor, key)
         with suppress(ValueError):  # written by a release whose models were laid out otherwise
             restore(baseline, saved.state)

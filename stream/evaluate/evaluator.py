@@ -19,7 +19,14 @@ from ..store import Between, Transaction, Where
 from ..time.units import HOUR
 from .amendments import KeyAmendments, pending_amendments
 from .arrivals import is_young, learn_habit
-from .checkpoints import RestoredModel, fingerprint, restore_model
+from .checkpoints import (
+    RestoredModel,
+    fingerprint,
+    has_had_its_turn,
+    restore_model,
+    superseded,
+    take_checkpoint,
+)
 from .key_evaluator import KeyEvaluator
 from .lockstep import Steps, in_lockstep
 
@@ -46,8 +53,8 @@ class Evaluation:
     records: list[Record] = field(default_factory=list)
     incidents: list[tuple[Incident, int]] = field(default_factory=list)
     """Those that changed, each with the event time up to which it is judged."""
-    outdated: dict[str, int] = field(default_factory=dict)
-    """By key, the first amended period. Checkpoints after it go before any record is saved."""
+    outdated: list[tuple[str, Between | list[int]]] = field(default_factory=list)
+    """Keys, with the periods whose checkpoints go before any record is saved."""
     closes: int = 0
     """The periods that were learned, anew or again."""
     unfinished: bool = False
@@ -55,7 +62,7 @@ class Evaluation:
     def add(self, other: "Evaluation") -> None:
         self.records += other.records
         self.incidents += other.incidents
-        self.outdated |= other.outdated
+        self.outdated += other.outdated
         self.closes += other.closes
         self.unfinished |= other.unfinished
 
@@ -100,6 +107,7 @@ class _CachedModel:
     shard: int
     stamp: _Stamp
     baseline: Baseline
+    unsaved: bool
 
 
 class Evaluator:
@@ -204,14 +212,20 @@ class Evaluator:
             then = shared.next_due(series.period, series.looked)
             due = then if behind else max(then, shared.watermark + 1)
             evaluator.series = replace(series, due=due)
-            if behind or not shared.last:
-                self._models[key] = _CachedModel(series.shard, _stamp(own, series), models.baseline)
         saved, changed = evaluator.finish()
         done = Evaluation([*models.checkpoints, *saved], changed, closes=closes, unfinished=behind)
         if habit is not shared.habits.get(key):
             done.records.append(DelayProfile(monitor.name, key, habit))
         if late.closed:
-            done.outdated[key] = min(late.closed)
+            done.outdated.append((key, Between(min(late.closed) + 1)))
+        if series.due is not None:
+            unsaved = models.unsaved or closes > 0
+            if unsaved and not behind and (shared.last or has_had_its_turn(own, series)):
+                _save_models(store, own, series, models.baseline, done)
+                unsaved = False
+            if behind or not shared.last:
+                stamp = _stamp(own, series)
+                self._models[key] = _CachedModel(series.shard, stamp, models.baseline, unsaved)
         return done
 
     def _take(
@@ -226,7 +240,7 @@ class Evaluator:
         kept = self._models.pop(series.key, None)
         if amended or kept is None or kept.stamp != _stamp(monitor, series):
             return (yield from restore_model(store, monitor, series, habit, amended=amended))
-        return RestoredModel(kept.baseline)
+        return RestoredModel(kept.baseline, unsaved=kept.unsaved)
 
     def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:
         self._on_fault(series, error)
@@ -239,6 +253,17 @@ class Evaluator:
 
 def log_fault(series: Series, error: Exception) -> None:
     log.error("The models of %s/%s failed", series.monitor, series.key, exc_info=error)
+
+
+def _save_models(
+    store: Transaction, monitor: Monitor, series: Series, baseline: Baseline, done: Evaluation
+) -> None:
+    """Add the open period's checkpoint, unless an accepted level has moved them since it began."""
+    where: Where = {"monitor": monitor.name, "key": series.key, "period": series.period}
+    taken = any(isinstance(one, Checkpoint) and one.period == series.period for one in done.records)
+    if not taken and not store.count(Override, **where, kind="level"):
+        done.records.append(take_checkpoint(monitor, series, baseline))
+    done.outdated.append((series.key, superseded(store, series)))
 
 
 def _habits(store: Transaction, monitor: Monitor, due: Sequence[Series]) -> dict[str, Array | None]:

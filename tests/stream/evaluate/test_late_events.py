@@ -105,7 +105,7 @@ def test_following_costs_a_few_periods_at_any_age_and_at_most_once_an_hour(rig, 
     assert 1 <= learned.count(max(learned)) <= 2
     assert len(set(learned)) <= 3 + 7
     state.engine.apply_retention(Retention())
-    assert len(state.load(Checkpoint)) <= 2
+    assert len(state.load(Checkpoint)) <= 3  # two weeks' first, and the open day's
 
 
 def test_a_look_makes_no_query_for_each_key_though_all_are_late(rig):

@@ -7,7 +7,7 @@ from rig import at, batch, poisson, without
 
 from daycurve.models.cohort import Cohort
 from daycurve.stream.evaluate import evaluator
-from daycurve.stream.records import Checkpoint
+from daycurve.stream.records import Checkpoint, Series
 from daycurve.stream.time.units import HOUR
 
 NOW = "2024-05-25"
@@ -61,3 +61,32 @@ def test_rebuilding_many_keys_is_spread_over_transactions(rig, monkeypatch, size
     state.send(batch([at(NOW) + HOUR, state.now], "busy"))
     assert len(sizes) > 60
     assert set(sizes) == {1}
+
+
+def restarted(state):
+    """The models in memory are gone, and the next event has every key looked at."""
+    state.engine._evaluators["default"].restrict([])
+    state.now += HOUR
+    state.send(batch([state.now], "busy"))
+
+
+def test_a_restart_learns_nothing_again_and_a_key_keeps_few_checkpoints(rig, sizes):
+    state, times = rig(now="2024-05-20", bins=48), poisson("2024-05-01", 25, 5000)
+    state.replay(batch(times[times < state.now]))
+    state.live(times, f"{NOW}T06:00", step=3 * 3600)
+    periods = [one.period for one in state.load(Checkpoint)]
+    assert len(periods) <= 4
+    sizes.clear()
+    restarted(state)
+    assert state.load(Series, key="all")[0].looked > 12
+    assert not sizes
+
+
+def test_a_level_accepted_before_the_days_checkpoint_is_not_applied_twice(rig):
+    state, times = rig(now=f"{NOW}T00:40", bins=48), poisson("2024-05-01", 25, 5000)
+    state.replay(batch(times[times < at("2024-05-24")]))
+    state.live(times, f"{NOW}T00:50", step=600)
+    state.tell("accept_level", "all")
+    state.live(times, f"{NOW}T06:00", step=3600)
+    [series] = state.load(Series)
+    assert not state.load(Checkpoint, period=series.period)

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from msgspec.structs import replace
 from rig import at, batch, poisson, without
 
 from daycurve.stream.incidents.feedback import acknowledge
@@ -204,9 +205,7 @@ def test_accepting_a_new_level_ends_the_incident_and_moves_the_forecast_at_once(
 
 def test_models_are_rebuilt_from_the_curves_when_their_snapshot_is_unreadable(rig):
     state = warm(rig)
-    before, [saved] = state.table("outlook"), state.load(Checkpoint)
+    before, saved = state.table("outlook"), state.load(Checkpoint)
     with state.database.write() as store:
-        store.save(
-            [Checkpoint(saved.monitor, saved.key, saved.period, saved.recipe, b"\x92\x00\x00")]
-        )
+        store.save(replace(one, state=b"\x92\x00\x00") for one in saved)
     pd.testing.assert_frame_equal(before, state.table("outlook"))
