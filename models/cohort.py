@@ -86,7 +86,7 @@ class Cohort:
         expectations = [own.expectation for own in bands] if shared else unstack(expectation, keys)
         for key, (member, issue) in enumerate(zip(self.members, issues, strict=True)):
             member.stack._issued, member.stack._progress = bands[key], Progress.none(whole.spec, 1)
-            expected = issue and issue.forecast.expected.copy()
+            expected = issue and _kept_once(issue.forecast.expected, expectations[key].rate[0])
             member.outlook = Outlook(day, expectations[key], expected, issue and issue.chart)
         return list(issues)
 
@@ -135,6 +135,11 @@ def look(
         fit = expectation.condition(readings)
     days = completed(expectation, day, readings, fit, whole.predictors.limits)
     return list(zip(verdicts, days, strict=True))
+
+
+def _kept_once(expected: Array, rate: Array) -> Array:
+    """On a day of the usual length the two are the same."""
+    return rate if np.array_equal(expected, rate) else expected.copy()
 
 
 def _is_judged_as_forecast(member: Baseline, day: Day) -> bool:

@@ -54,12 +54,13 @@ def means(values: Array, parts: int) -> Array:
 
 def hold(spans: Array, bins: int) -> Array:
     """(..., parts) to (..., bins) as steps; a bin across an edge has some of both."""
-    return spans @ _steps(spans.shape[-1], bins)
+    return _times(spans, _steps(spans.shape[-1], bins))
 
 
 def connect(spans: Array, bins: int) -> Array:
     """(..., parts) to (..., bins) as straight lines between the spans' middles."""
-    return spans @ _ramps(spans.shape[-1], bins)
+    ramps = _ramps(spans.shape[-1], bins, np.result_type(spans, np.float32))
+    return _times(spans, ramps)
 
 
 def cumulative(values: NDArray) -> Array:
@@ -69,15 +70,20 @@ def cumulative(values: NDArray) -> Array:
     return totals
 
 
+def _times(rows: Array, matrix: Array) -> Array:
+    """As one product, where numpy would take one for each entry of the leading axes."""
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])
+
+
 @lru_cache(maxsize=32)
 def _steps(parts: int, bins: int) -> Array:
     return pool(np.eye(parts), bins) * (bins / parts)
 
 
 @lru_cache(maxsize=32)
-def _ramps(parts: int, bins: int) -> Array:
+def _ramps(parts: int, bins: int, precision: np.dtype) -> Array:
     fine, coarse = ((np.arange(n) + 0.5) / n for n in (bins, parts))
-    return np.array([np.interp(fine, coarse, row) for row in np.eye(parts)])
+    return np.array([np.interp(fine, coarse, row) for row in np.eye(parts)], precision)
 
 
 @lru_cache(maxsize=64)

@@ -188,7 +188,7 @@ class Baselines:
             scales,
             limits.astype(np.float32),
             others,
-            due,
+            due.astype(np.float32),
             lull,
             settings.min_effect,
         )

@@ -97,7 +97,8 @@ class CalendarEffects:
             whole = stack(group)
             for key, model in enumerate(group):
                 model._latest = whole._estimate(facts).take(key)
-                model._met = whole._met  # the largest part of each, and so kept once
+                for name in model.common:  # the largest part of each, and so kept once
+                    setattr(model, name, getattr(whole, name))
 
     def predict(self, day: Day) -> tuple[Array, Array]:
         """(keys,) the log factor's mean and variance."""
@@ -134,8 +135,9 @@ class CalendarEffects:
         """Keep a day, without scoring what was foretold of it."""
         assert facts.date is not None
         slot = facts.date.toordinal() % MEMORY_DAYS
+        for name in self.common:  # `prepare` shares them
+            setattr(self, name, getattr(self, name).copy())
         self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
-        self._met = self._met.copy()  # `prepare` shares it
         self._met[slot] = np.packbits(rules_of(facts))
         self._ratios[:, slot], self._residuals[:, slot] = (
             ratio,

@@ -8,6 +8,9 @@ from ..curves import Array, CurveSpec, quotient
 from ..measures import statistic_of
 from ..pooling import connect, hold, means
 
+_MOST = 6e4
+"""Of a departure, which is kept in half precision: its three digits are more than is ever known."""
+
 
 class Detail:
     """Each weekday's mean departure from its own smooth curve, as two halves of alternate weeks.
@@ -21,8 +24,8 @@ class Detail:
         self._spec = spec
         # Stamps as coarse as a block say nothing of what is inside it.
         bins = spec.bins if spec.bins / spec.grain > 1.001 * blocks else 0
-        self._means = np.zeros((keys, 2, spec.season, bins), np.float32)
-        self._weights = np.zeros((keys, 2, spec.season, blocks))
+        self._means = np.zeros((keys, 2, spec.season, bins), np.float16)
+        self._weights = np.zeros((keys, 2, spec.season, blocks), np.float32)
 
     def learn_one(self, index: int, rate: Array, weight: Array, trust: Array) -> None:
         """`rate` and `weight` are (keys, bins), and `trust` is (keys, blocks)."""
@@ -39,7 +42,8 @@ class Detail:
         self._weights[:, :, weekday] *= np.where(coverage * trust > 0, keep, 1.0)[:, None]
         self._weights[half] += coverage * trust
         gain = np.minimum(weight * hold(quotient(trust, self._weights[half]), bins), 1)
-        self._means[half] += gain * (((rate - smooth) / size).clip(-1e9, 1e9) - self._means[half])
+        known = self._means[half].astype(float)
+        self._means[half] = known + gain * (((rate - smooth) / size).clip(-_MOST, _MOST) - known)
 
     def shift(self, key: int, weekday: int, before: Array, after: Array) -> None:
         """Where a weekday had the rates `before`, it now has `after`. Both are (bins,)."""
@@ -48,7 +52,8 @@ class Detail:
             pair = np.array([before, after])
             smooth = connect(means(pair, blocks), len(before))
             was, now = (pair - smooth) / statistic.size(smooth).mean(axis=1, keepdims=True)
-            self._means[key, :, weekday] += (now - was).clip(-1e9, 1e9)
+            shifted = self._means[key, :, weekday] + (now - was)
+            self._means[key, :, weekday] = shifted.clip(-_MOST, _MOST)
             # The change is known from a few days, so the next ones count for more.
             self._weights[key, :, weekday] /= 1 + 30 * means(np.abs(now - was), blocks).clip(max=1)
 
@@ -75,8 +80,8 @@ class Detail:
         bins, weights = self._spec.bins, self._weights
         weights = (shares[:, None] + 1e-6) * quotient(weights, weights.sum(axis=1, keepdims=True))
         halves = weights.sum(axis=2)
-        mixture = connect(quotient(weights, halves[:, :, None]), bins)
-        first, second = np.einsum("khwb,khwb->hkb", mixture, self._means)
+        mixture = connect(quotient(weights, halves[:, :, None]).astype(np.float32), bins)
+        first, second = np.einsum("khwb,khwb->hkb", mixture, self._means.astype(np.float32))
         part = connect(quotient(halves[:, 0], halves.sum(axis=1)), bins)
         mean, balance = part * first + (1 - part) * second, part * (1 - part)
         # With one half all but empty there is no telling noise from detail: call it all noise.

@@ -50,7 +50,9 @@ class Summary:
 
     def __init__(self, spec: CurveSpec, keys: int, forgetting: float) -> None:
         self._spec, size = spec, bspline(spec.bins).size
-        self._same_day, self._lag_one = (CoMoment(size, forgetting, (keys,)) for _ in range(2))
+        self._same_day, self._lag_one = (
+            CoMoment(size, forgetting, (keys,), np.float32) for _ in range(2)
+        )
         self._counts: Indices = np.zeros((keys, 2), np.intp)
         """Days, and pairs of days running."""
         self._indices = np.zeros((keys, _RECENT_DAYS), np.int32)

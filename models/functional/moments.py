@@ -1,7 +1,7 @@
 """Online mean, covariance and lag-one cross-covariance of coefficient vectors."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..curves import Array, quotient
 
@@ -12,14 +12,20 @@ class CoMoment:
     With `lead`, such as (keys,), it holds one estimate for each entry of those leading axes.
     """
 
-    def __init__(self, size: int, forgetting: float = 0.0, lead: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self,
+        size: int,
+        forgetting: float = 0.0,
+        lead: tuple[int, ...] = (),
+        precision: DTypeLike = float,
+    ) -> None:
         if not 0 <= forgetting < 1:
             raise ValueError(f"forgetting must be at least 0 and below 1, got {forgetting}")
         self.forgetting = forgetting
         self.weight: Array = np.zeros(lead)
         self.mean_x: Array = np.zeros((*lead, size))
         self.mean_y: Array = np.zeros((*lead, size))
-        self.covariance: Array = np.zeros((*lead, size, size))
+        self.covariance: Array = np.zeros((*lead, size, size), precision)
 
     def learn_one(self, x: Array, y: Array, weight: Array | float = 1.0) -> None:
         """A pair of weight 0 changes nothing: the past is forgotten only as news comes in."""
@@ -28,13 +34,14 @@ class CoMoment:
         dx, dy = x - self.mean_x, y - self.mean_y
         self.mean_x = self.mean_x + gain * dx
         self.mean_y = self.mean_y + gain * dy
-        self.covariance = (1 - gain[..., None]) * (self.covariance + _outer(gain * dx, dy))
+        covariance = (1 - gain[..., None]) * (self.covariance + _outer(gain * dx, dy))
+        self.covariance = covariance.astype(self.covariance.dtype, copy=False)
 
     def take(self, at: int) -> "CoMoment":
         """One entry of the leading axis, without that axis."""
         one = CoMoment(self.mean_x.shape[-1], self.forgetting)
         for name in ("weight", "mean_x", "mean_y", "covariance"):
-            setattr(one, name, np.array(getattr(self, name)[at]))
+            setattr(one, name, np.array(getattr(self, name)[at], float))
         return one
 
     def about(self, centre: Array | float) -> Array:
