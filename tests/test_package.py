@@ -106,6 +106,16 @@ def test_help_imports_no_heavy_library():
     )
 
 
+def test_the_engine_leaves_scipy_stats_until_river_needs_it():
+    script = (
+        "import sys, daycurve.stream.engine, river.drift; print('scipy.stats' in sys.modules)\n"
+        "detector = river.drift.KSWIN(seed=0)\n"
+        "print(any(detector.update(n // 150) or detector.drift_detected for n in range(300)))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["False", "True"]
+
+
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")

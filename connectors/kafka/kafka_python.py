@@ -115,7 +115,7 @@ class _PythonConsumer(ConsumerRebalanceListener):
             "session_timeout_ms": SESSION_MS,
             "heartbeat_interval_ms": HEARTBEAT_MS,
             # A poll takes all that a fetch brought, so this bounds its memory.
-            "fetch_max_bytes": 4 * 2**20,
+            "fetch_max_bytes": 3 * 2**20,
             "max_poll_records": 100_000,
             "metadata_max_age_ms": 10_000,
             "metrics_enabled": False,

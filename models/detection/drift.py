@@ -9,10 +9,13 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median
 
-from river.drift import PageHinkley
 from river.stats import RollingQuantile
 
 from .. import parameters as p
+from ..imports import deferring_scipy_stats
+
+with deferring_scipy_stats():
+    from river.drift import PageHinkley
 
 _MAD_TO_DEVIATION = 1.4826
 _WEEK = 7

@@ -70,11 +70,16 @@ def bspline(bins: int, size: int = DEFAULT_SIZE) -> Basis:
     """Cubic B-splines on equally spaced knots. With no more bins than `size`, the bins."""
     if _is_saturated(bins, size):
         return Basis(np.eye(bins))
-    from scipy.interpolate import BSpline
-
     degree = min(3, size - 1)
     knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
-    return Basis(BSpline.design_matrix(midpoints(bins), knots, degree).toarray())
+    # Cox and de Boor's recursion. scipy has it too, in a package that takes 20 MB to import.
+    past = midpoints(bins)[:, None] - knots
+    splines = ((past[:, :-1] >= 0) & (past[:, 1:] < 0)).astype(np.float64)
+    for order in range(1, degree + 1):
+        width = knots[order:] - knots[:-order]
+        rise = past[:, :-order] / np.where(width > 0, width, np.inf)
+        splines = (rise * splines)[:, :-1] + ((1 - rise) * splines)[:, 1:]
+    return Basis(splines)
 
 
 @lru_cache(maxsize=32)

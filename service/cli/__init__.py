@@ -46,6 +46,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def tune_memory() -> None:
+    # Arrow's own allocator would keep a second heap, which numpy could not reuse.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports and decoding make millions of objects and next to no cycles.
     gc.set_threshold(200_000, 20, 100)
     # glibc holds on to twice the largest block that was freed, and gives the rest back. Without

@@ -24,6 +24,10 @@ _SLOW_CHECKPOINT_SECONDS = 1.0
 _MOST_UNSTORED = (20_000, 500_000)
 """Between these, as many events as can be stored while other replicas will wait for the lock."""
 _TRANSACTION_SECONDS = 2.0
+_AMPLE_UNSTORED = 150_000
+"""An event takes some 150 bytes while it is stored, and more of them at once gain little speed."""
+_EVENTS_A_SECOND_OF_STORING = 2_000_000
+"""A transaction that stores fewer is mostly overhead, which a larger one would spread."""
 _HEALTH_SECONDS = 5.0
 _RETENTION_SECONDS = 600.0
 _RETRY_SECONDS = 1.0
@@ -190,11 +194,12 @@ class Loop:
             self._loop_health.store_reachable = True
 
     def _pace(self, events: int, seconds: float) -> None:
-        """With many event ids or keys, storing is far slower than reading."""
+        """Many keys or event ids make each transaction slow. Only they are worth a large one."""
         least, most = _MOST_UNSTORED
         if events >= least:
-            fitting = round(events * _TRANSACTION_SECONDS / max(seconds, 1e-3))
-            self._most_unstored = min(max(fitting, least), most)
+            fitting = events * _TRANSACTION_SECONDS / max(seconds, 1e-3)
+            worthwhile = max(seconds * _EVENTS_A_SECOND_OF_STORING, _AMPLE_UNSTORED)
+            self._most_unstored = round(min(max(min(fitting, worthwhile), least), most))
 
     def _check_health(self) -> None:
         if self._timer() - self._checked_at > _HEALTH_SECONDS + _STALE_SECONDS:

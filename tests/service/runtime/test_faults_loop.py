@@ -103,18 +103,21 @@ def test_a_disk_with_room_for_small_writes_alone_counts_as_down(script, monkeypa
     assert script.loop_health.store_reachable
 
 
-@pytest.mark.parametrize(("per_second", "largest"), [(15_000, 30_000), (10**6, 500_000)])
-def test_a_backlog_is_stored_in_transactions_that_others_can_wait_out(
-    script, monkeypatch, per_second, largest
+@pytest.mark.parametrize(
+    ("overhead", "per_second", "largest"),
+    [(0, 15_000, 30_000), (0.02, 10**7, 150_000), (0.3, 10**7, 500_000)],
+)
+def test_a_backlog_is_stored_in_transactions_that_pay_and_that_others_can_wait_out(
+    script, monkeypatch, overhead, per_second, largest
 ):
     def ingest(_, polled):
         sizes.append(10_000 * len(polled.chunks))
-        script.now += sizes[-1] / per_second
+        script.now += overhead + sizes[-1] / per_second
         return {}
 
     sizes, readings = [], {"default": Extraction(batch([NOON] * 10_000))}
     monkeypatch.setattr(Engine, "ingest", ingest)
-    script.play(Poll(ASSIGNMENT, [Chunk("t:0", Position(1), readings)]), 60, seconds=0.001)
+    script.play(Poll(ASSIGNMENT, [Chunk("t:0", Position(1), readings)]), 90, seconds=0.001)
     assert max(sizes) == largest
 
 
