@@ -15,6 +15,7 @@ from daycurve.stream.time.units import MINUTE
 from .processes import WORKER_CORE, cpu_seconds, heading, peak_megabytes, row, running
 from .workload import BIN, MIDNIGHT, PARTITIONS, Payments, pinned_broker, run_command, used, warm
 
+KEYS = (1000, 10_000, 50_000)
 _PER_KEY_AND_BIN = 5
 
 
@@ -23,13 +24,16 @@ def run(folder: Path, scale: float) -> None:
         "keys",
         "peak MB",
         "start, s",
-        "a look at all, CPU s",
+        "CPU s",
+        "a bin of all, s",
+        "CPU s",
         "midnight, s",
+        "CPU s",
         "longest pause, s",
         "rebalances",
     )
     with pinned_broker(folder) as broker:
-        for keys in (round(1000 * scale), round(10_000 * scale)):
+        for keys in (round(number * scale) for number in KEYS):
             row(f"{keys:,}", *_measure(folder / str(keys), broker, keys))
             shutil.rmtree(folder / str(keys))
 
@@ -37,7 +41,7 @@ def run(folder: Path, scale: float) -> None:
 def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
     topic, log, now = broker.create_topic(partitions=PARTITIONS), state / "log", MIDNIGHT - 4 * BIN
     warm(state, keys, keys * _PER_KEY_AND_BIN / (BIN / 1e6), now)
-    command = [*run_command(state, state, broker, topic), "--idle", "1h"]
+    command = [*run_command(state, state, broker, topic), "--idle", "1h", "--max-keys", keys]
     with Database(state) as database, running(command, log, WORKER_CORE) as pid:
 
         def advance(bins: int) -> tuple[float, float, float]:
@@ -50,7 +54,7 @@ def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
             while used(database) < total or _is_due(database, now - MINUTE // 6):
                 with database.read() as store:
                     commits |= {max(row.confirmed_at, began) for row in store.load(PartitionState)}
-                time.sleep(0.1)
+                time.sleep(0.25)
             times = sorted({*commits, time.time()})
             pause = max(later - sooner for sooner, later in pairwise(times))
             return time.time() - began, cpu_seconds(pid) - cpu, pause
@@ -64,7 +68,7 @@ def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
                 )
                 == keys
             )
-    figures = (megabytes, start[0], look[1], midnight[0], midnight[2])
+    figures = (megabytes, *start[:2], *look[:2], *midnight)
     return [*(f"{figure:,.1f}" for figure in figures), str(log.read_text().count("Assigned") - 1)]
 
 
