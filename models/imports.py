@@ -19,9 +19,9 @@ def deferring_scipy_stats() -> Iterator[None]:
 
     `river.drift` takes it for another of its detectors, which costs 40 MB and half a second.
     """
-    vars(scipy).setdefault("stats", _Deferred())
+    scipy.__dict__.setdefault("stats", _Deferred())
     try:
         yield
     finally:
         if "scipy.stats" not in sys.modules:
-            vars(scipy).pop("stats", None)
+            scipy.__dict__.pop("stats", None)

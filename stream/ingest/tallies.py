@@ -147,7 +147,7 @@ def _by_tally(
     cells = Breakdown([_SLOT_NAMES, *(d.texts for d in batch.dimensions)], codes, events, amount)
     starts = np.flatnonzero(is_first)
     periods, parts = np.divmod(part[starts], SLOTS // SLOTS_A_PART)
-    keys = [batch.keys[code] for code in key[starts].tolist()]
+    keys = [batch.keys[int(code)] for code in key[starts]]
     names = list(zip(keys, (first + periods).tolist(), parts.tolist(), strict=True))
     edges = [*starts[::_TALLIES_AT_ONCE].tolist(), len(cells)]
     for low, (start, stop) in zip(count(0, _TALLIES_AT_ONCE), pairwise(edges)):
