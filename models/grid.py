@@ -40,6 +40,8 @@ class Grid(Shared):
 
     def in_steps(self, values: NDArray) -> Array:
         """(..., bins) to the total in each step."""
+        if len(self.ends) == self.bins:
+            return values.astype(float)
         return np.add.reduceat(values, np.append(0, self.ends[:-1]), axis=-1, dtype=float)
 
     def covering(self, starts: Indices, stops: Indices) -> Array:

@@ -13,7 +13,7 @@ class Arrivals:
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec = spec
-        self._events: Array = np.zeros((keys, spec.season, grid_of(spec).cells))
+        self._events: Array = np.zeros((keys, spec.season, grid_of(spec).cells), np.float32)
         self._watched: Array = np.zeros_like(self._events)
         self.randomness: Array = np.zeros(keys)
         """(keys,) 1 for events that come at random, and 0 for the readings of a gauge."""

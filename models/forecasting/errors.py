@@ -30,7 +30,9 @@ class ErrorModel:
         self._unit: Array = np.zeros(keys)
         self._variances: Array = np.tile(_FIRST_GUESS, (keys, 1))
         self._freedom: Array = np.zeros((keys, 6))
-        self._curves = CoMoment(blocks, 1 - 0.5 ** (1 / p.COVARIANCE_HALF_LIFE), (keys,))
+        self._curves = CoMoment(
+            blocks, 1 - 0.5 ** (1 / p.COVARIANCE_HALF_LIFE), (keys,), np.float32
+        )
         self._components: Array = np.zeros((keys, min(p.COMPONENTS, blocks), blocks))
 
     def expect(self, rate: Array, ahead: int = 1) -> Expectation:

@@ -19,7 +19,7 @@ class DayRing:
         days = season * -(-7 * p.RECENT_WEEKS // season)
         self.values: Array = np.zeros((keys, days, blocks))
         """(keys, days, blocks) mean rates."""
-        self.coverage: Array = np.zeros((keys, days, blocks))
+        self.coverage: Array = np.zeros((keys, days, blocks), np.float32)
         """(keys, days, blocks) the mean weight of a block's bins; 0 where none was observed."""
         self.mean: Array = np.zeros((keys, season, blocks))
         """(keys, season, blocks) of the days that have left."""
@@ -33,7 +33,9 @@ class DayRing:
         self.mean[:, 0] += (leaving - self.mean[:, 0]) * weight / np.maximum(total, 1e-300)
         self.mean, self.evidence = (np.roll(x, -1, axis=1) for x in (self.mean, self.evidence))
         self.values = np.concatenate([self.values[:, 1:], values[:, None]], axis=1)
-        self.coverage = np.concatenate([self.coverage[:, 1:], coverage[:, None]], axis=1)
+        self.coverage = np.concatenate(
+            [self.coverage[:, 1:], coverage[:, None]], 1, dtype=np.float32
+        )
 
     def forget_empty_past(self, days: int) -> None:
         """For keys that had shown nothing at all until these last days, and something on each."""

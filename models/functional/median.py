@@ -26,7 +26,10 @@ def pointwise_median(sample: Array, axis: int) -> Array:
     >>> pointwise_median(np.array([[1.0, np.nan], [2.0, 5.0], [90.0, 7.0]]), axis=0)
     array([2., 6.])
     """
-    ranked, count = np.sort(sample, axis=axis), (~np.isnan(sample)).sum(axis=axis, keepdims=True)
+    ranked, size = np.sort(sample, axis=axis), sample.shape[axis]
+    if not np.isnan(ranked.take(-1, axis)).any():
+        return (ranked.take((size - 1) // 2, axis) + ranked.take(size // 2, axis)) / 2
+    count = (~np.isnan(sample)).sum(axis=axis, keepdims=True)
     middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=axis)
     return np.take_along_axis(ranked, middle, axis=axis).mean(axis=axis)
 

@@ -40,7 +40,7 @@ _Stamp = tuple[int | None, int, str]
 _KEYS_AT_ONCE = 480
 _CLOSES_AT_ONCE = 240
 """Each is about a second's work, after which the caller commits and polls again."""
-_KEYS_IN_LOCKSTEP = 24
+_KEYS_IN_LOCKSTEP = 40
 """Enough to share the overhead of a call, and few enough for their arrays to stay in the cache."""
 _REBUILT_IN_LOCKSTEP = 800
 """Periods. Keys without a checkpoint learn their whole history within one transaction."""
@@ -78,6 +78,10 @@ class _Round:
         self.edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
         self.amendments = pending_amendments(store, monitor, due, current)
         self.habits, self.next_due = _habits(store, monitor, due), cache(monitor.due)
+        self._fingerprint = cache(lambda key, at: fingerprint(monitor.for_key(store, key), key, at))
+
+    def stamp(self, series: Series) -> _Stamp:
+        return series.closed, series.revision, self._fingerprint(series.key, series.period)
 
 
 class _Backlog:
@@ -140,7 +144,7 @@ class Evaluator:
         shared = _Round(store, monitor, due, watermark, last)
         # In a replay, keys that were begun are finished first, so that few are in memory.
         due.sort(key=lambda s: (last and s.key not in self._models, s.period))
-        for some in self._batches(store, monitor, due):
+        for some in self._batches(shared, due):
             # One key alone takes twice as long over a period.
             most = max((_CLOSES_AT_ONCE - done.closes) // max(len(some), 2), 1)
             for judged in self._judge_together(shared, some, most):
@@ -150,18 +154,16 @@ class Evaluator:
         done.unfinished |= done.closes >= _CLOSES_AT_ONCE or len(due) == _KEYS_AT_ONCE
         return done
 
-    def _batches(
-        self, store: Transaction, monitor: Monitor, due: list[Series]
-    ) -> Iterator[list[Series]]:
+    def _batches(self, shared: _Round, due: list[Series]) -> Iterator[list[Series]]:
         """The keys that go in lockstep: fewer, where their models are to be built anew."""
         while some := due[:_KEYS_IN_LOCKSTEP]:
-            stamps = {one.key: _stamp(monitor.for_key(store, one.key), one) for one in some}
+            stamps = {one.key: shared.stamp(one) for one in some}
             recipes = {
                 key: stamp[2] for key, stamp in stamps.items() if not self._holds(key, stamp)
             }
             where: Where = {"key": [*recipes], "recipe": [*{*recipes.values()}]}
-            lacking = recipes.keys() - store.distinct(
-                Checkpoint, "key", monitor=monitor.name, **where
+            lacking = recipes.keys() - shared.store.distinct(
+                Checkpoint, "key", monitor=shared.monitor.name, **where
             )
             work = accumulate((one.active + one.empty) * (one.key in lacking) for one in some)
             size = max(sum(periods <= _REBUILT_IN_LOCKSTEP for periods in work), 1)
@@ -192,7 +194,7 @@ class Evaluator:
         own, surprised = monitor.for_key(store, key), late.incidents and is_young(monitor, current)
         if monitor.state.amendments and (late.closed or series.period < current or surprised):
             habit = learn_habit(store, monitor, key, current)
-        models = yield from self._take(store, own, series, habit, late.closed)
+        models = yield from self._take(shared, series, habit, late.closed)
         following = _following(monitor, series, late)
         evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
         if late.closed:
@@ -224,22 +226,21 @@ class Evaluator:
                 _save_models(store, own, series, models.baseline, done)
                 unsaved = False
             if behind or not shared.last:
-                stamp = _stamp(own, series)
+                stamp = shared.stamp(series)
                 self._models[key] = _CachedModel(series.shard, stamp, models.baseline, unsaved)
         return done
 
     def _take(
-        self,
-        store: Transaction,
-        monitor: Monitor,
-        series: Series,
-        habit: Array | None,
-        amended: Sequence[int],
+        self, shared: _Round, series: Series, habit: Array | None, amended: Sequence[int]
     ) -> Steps[RestoredModel]:
         """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
         kept = self._models.pop(series.key, None)
-        if amended or kept is None or kept.stamp != _stamp(monitor, series):
-            return (yield from restore_model(store, monitor, series, habit, amended=amended))
+        if amended or kept is None or kept.stamp != shared.stamp(series):
+            return (
+                yield from restore_model(
+                    shared.store, shared.monitor, series, habit, amended=amended
+                )
+            )
         return RestoredModel(kept.baseline, unsaved=kept.unsaved)
 
     def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:
@@ -277,7 +278,3 @@ def _following(monitor: Monitor, series: Series, late: KeyAmendments) -> Series:
     if late.closed:
         series = replace(series, relearned_at=monitor.state.watermark, revision=series.revision + 1)
     return series if late.waiting else replace(series, amendments=monitor.state.amendments)
-
-
-def _stamp(monitor: Monitor, series: Series) -> _Stamp:
-    return series.closed, series.revision, fingerprint(monitor, series.key, series.period)

@@ -1,6 +1,7 @@
 """Judge one key: look at its open period, and close those that are over."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -276,6 +277,7 @@ class KeyEvaluator:
     ) -> KeyStatus:
         additive, learning = self._monitor.spec.additive, self.baseline.status()
         whole, trials = partial(overall, additive=additive), trials_of(curve, self._monitor.spec)
+        so_far = partial(whole, trials=None if trials is None else trials[:edge])
         blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
         verdict = None if blind else verdict
         status = KeyStatus(
@@ -286,7 +288,7 @@ class KeyEvaluator:
             calibrated=learning.calibrated,
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
-            total=whole(curve.values, trials=trials),
+            total=so_far(curve.values[:edge]),
         )
         forecast, expected = self._outlook.expected, self._expected_where_observed(curve)
         if forecast is None or expected is None:
@@ -304,7 +306,7 @@ class KeyEvaluator:
             expected=due,
             lower=finite(float(share * band.lower[edge - 1])) if band and edge else None,
             upper=finite(float(share * band.upper[edge - 1])) if band and edge else None,
-            expected_so_far=whole(expected, trials=trials),
+            expected_so_far=so_far(expected[:edge]),
             expected_total=whole(forecast),
             projected_total=None if projection is None else whole(projection),
         )
@@ -328,7 +330,11 @@ def trials_of(curve: Curve, spec: CurveSpec) -> Array | None:
 
 def overall(values: Array | None, *, additive: bool, trials: Array | None = None) -> float | None:
     """The total of what is known; for levels its mean, and for a ratio that of all its trials."""
-    if values is None or not len(known := values[~np.isnan(values)]):
+    if values is None or not len(values):
+        return None
+    if trials is None and math.isfinite(total := float(values.sum())):
+        return total if additive else total / len(values)
+    if not len(known := values[~np.isnan(values)]):
         return None
     if trials is not None and (weights := trials[~np.isnan(values)]).any():
         return finite(float(np.average(known, weights=weights)))
