@@ -59,7 +59,8 @@ class MonitorFindings:
             yield f"Set aside: {count:,} {reason}{example}"
         if self._rows:
             yield ""
-            yield from _aligned([["line", "time", "key", self._settings.value or ""], *self._rows])
+            value = self._settings.value or "success" * bool(self._settings.success)
+            yield from _aligned([["line", "time", "key", value], *self._rows])
 
     def _resolution(self) -> str:
         if self._settings.resolution:

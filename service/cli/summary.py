@@ -158,9 +158,11 @@ def _print_keys(console: Console, store: Transaction, monitor: Monitor) -> None:
     console.print("", table)
     if keys > len(statuses):
         console.print(f"... and {keys - len(statuses):,} more keys")
-    parts = "hours" if period == "day" and not monitor.settings.hours else f"24ths of a {period}"
+    part = "hour" if period == "day" and not monitor.settings.hours else f"24th of a {period}"
     console.print(
-        f"Errors are absolute, on {parts}; under 1 beats repeating last {last}.", style="dim"
+        f"The error is that of each {part}, as a share of what was observed.\n"
+        f"Under 1 in 'vs last {last}' means that it beats repeating last {last}.",
+        style="dim",
     )
     for status in store.load(KeyStatus, monitor=monitor.name, unjudged=True, limit=_MOST_KEYS):
         console.print(plain(f"{status.key}: {status.note}"), style="bold red")

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from ...stream.incidents.phrases import ratio_name
 from ...stream.settings import MonitorSettings
@@ -38,6 +39,12 @@ def draw_day(axes: Axes, day: DayView, settings: MonitorSettings) -> None:
     named["ratio"] = ratio_name(settings)
     axes.set(xlim=(0, day.axis.bins), ylabel=named.get(settings.measure, f"{unit} an hour"))
     axes.set_xticks(*_ticks(day, day.axis))
+    in_percent(axes, settings)
+
+
+def in_percent(axes: Axes, settings: MonitorSettings) -> None:
+    if settings.measure == "ratio":
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _ticks(day: DayView, axis: Axis) -> tuple[list[float], list[str]]:

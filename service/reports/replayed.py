@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...stream.alerts import Incident
 from ...stream.evaluate.key_evaluator import overall
+from ...stream.incidents.phrases import figure
 from ...stream.monitor import Monitor
 from ...stream.records import DayResult, KeyStatus
 from ...stream.store import Transaction
@@ -15,7 +16,7 @@ from ..web.days import DayReport
 from ..web.model import ModelCache
 from ..web.subject import Subject
 from .charts import BLUE, INK, RED
-from .days import draw_day
+from .days import draw_day, in_percent
 from .document import Report, Section
 
 _MOST_KEYS = 12
@@ -47,13 +48,15 @@ def replay_report(store: Transaction, monitors: Sequence[Monitor], inputs: Seque
 
 def _key(section: Section, subject: Subject, status: KeyStatus) -> None:
     summary = summarise_key(subject.store, subject.monitor, status.key)
-    period = subject.monitor.settings.period
+    settings, typical, relative = subject.monitor.settings, summary.typical, summary.relative
+    period = settings.period
     section.facts(
         {
             f"{period.title()}s": summary.periods,
-            f"Typical {period}": summary.typical,
+            f"Typical {period}": None if np.isnan(typical) else figure(settings, typical),
             "Forecast error": None if summary.error is None else f"{summary.error:.1%}",
-            f"Against repeating last {'week' if period == 'day' else period}": summary.relative,
+            f"Against repeating last {'week' if period == 'day' else period}": relative
+            and round(relative, 2),
             "Alerts": summary.alerts,
         }
     )
@@ -67,8 +70,8 @@ def _key(section: Section, subject: Subject, status: KeyStatus) -> None:
                 f"{i.start:%a %Y-%m-%d %H:%M}",
                 i.end and f"{i.end:%a %H:%M}",
                 i.kind,
-                i.score,
-                i.summary,
+                round(i.score, 2),
+                i.text,
             )
             for i in sorted(incidents, key=lambda incident: incident.start)
         ]
@@ -95,6 +98,7 @@ def _totals(section: Section, subject: Subject) -> None:
         axes.plot(days, expected, color=BLUE, linewidth=1, label="forecast")
         axes.plot(days, observed, color=INK, linewidth=1, label="observed")
         axes.plot(days[alerted], observed[alerted], "o", color=RED, label="alert")
+        in_percent(axes, monitor.settings)
 
 
 def _days(section: Section, subject: Subject, incidents: Sequence[Incident]) -> None:

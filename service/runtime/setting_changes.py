@@ -84,7 +84,7 @@ def _differences(
             )
             yield SettingChange(name, "mix", sentence, remedy)
     if others := [key for key in changed if key not in _MEANING]:
-        sentence = f"Monitor {name!r} has other settings of {', '.join(others)}"
+        sentence = f"Monitor {name!r} has a change of {', '.join(others)}"
         if _fingerprints(store, state, settings) == _fingerprints(store, state, state.settings):
             yield SettingChange(name, "adjust", sentence)
         else:

@@ -53,8 +53,14 @@ class Scale:
 
     @cached_property
     def _trials(self) -> Array:
-        """(bins,) what a share weighs: its trials, or next to nothing where none was observed."""
-        return np.where(np.isnan(self.curve.values), 1e-6, self.curve.events)
+        """(bins,) what a share weighs: its trials, or next to nothing where none was observed.
+
+        Bins still to come weigh as the latest ones did, so that a projection goes on smoothly.
+        """
+        trials = np.where(np.isnan(self.curve.values), 1e-6, self.curve.events)
+        if len(latest := trials[: self.edge][-self.envelope.width :]):
+            trials[self.edge :] = latest.mean()
+        return trials
 
     @cached_property
     def observed(self) -> Array:

@@ -32,9 +32,16 @@ def state(payments, tmp_path_factory):
     folder = tmp_path_factory.mktemp("payments")
     payments.to_csv(folder / "payments.csv", index=False)
     daycurve(
-        "replay", folder / "payments.csv", *RATIO, "--by", "issuer,code", "--state", folder / "s"
+        *("replay", folder / "payments.csv", *RATIO, "--by", "issuer,code"),
+        *("--state", folder / "s", "--report", folder / "report.html"),
     )
     return folder / "s"
+
+
+def test_the_report_names_the_cause_and_gives_the_ratio_in_percent(state):
+    report = (state.parent / "report.html").read_text()
+    assert "Cause: issuer=007 (" in report
+    assert ">94%<" in report
 
 
 def test_the_export_names_the_cause_as_text_and_explain_ranks_it(state):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from approvals import RATIO
 from needs import program
@@ -50,6 +51,13 @@ def test_a_span_is_explained_on_demand(site):
         assert (found["finding"] == "cause") == finding
     refused = site.get("/api/v1/key/explanation", params={"key": "a", "from": "25:00"})
     assert refused.status_code == 400
+
+
+def test_a_ratios_projection_goes_on_from_its_curve_without_a_leap(site):
+    day = site.json("key/day", key="a")
+    widest = max(day["bands"], key=lambda band: band["width"])
+    steps = np.abs(np.diff(widest["projected"][day["judged"] :]))
+    assert steps.max() < 3 * 0.25 / widest["width"]
 
 
 @pytest.mark.browser

@@ -25,6 +25,7 @@ export class Terms {
       { volatility: format.finePercent, ratio: format.shareTick }[measure] ?? format.compact;
     this.impactUnit =
       this.monitor.unit ?? { count: "events", ratio: value ?? "successes" }[measure] ?? value;
+    this.impact = ["count", "ratio"].includes(measure) ? format.whole : format.number;
     this.total = measure === "count" ? format.whole : this.value;
   }
 

@@ -116,12 +116,14 @@ function figures(alert, terms) {
     tile(
       "Expected",
       terms.value(alert.expected),
-      `Band: ${bounds(alert.lower, alert.upper, terms.value)}`,
+      alert.opened_by === "slice"
+        ? "Found in one slice, not by a band"
+        : `Band: ${bounds(alert.lower, alert.upper, terms.value)}`,
     ),
     alert.impact != null &&
       tile(
         "Impact",
-        (alert.impact > 0 ? "+" : "") + format.number(alert.impact),
+        (alert.impact > 0 ? "+" : "") + terms.impact(alert.impact),
         `${format.words(terms.impactUnit)}, ${alert.end ? "in all" : "so far"}`,
       ),
     tile(
