@@ -29,6 +29,8 @@ NOT_RUN = {
     r"python (-m )?benchmarks": "takes minutes",
     r"daycurve .*\$DATA": "takes long, on data that is not in the repository",
 }
+[WALKTHROUGH] = (page for page in PAGES if page.name == "walkthrough")
+OTHER_PAGES = [page for page in PAGES if page != WALKTHROUGH]
 SHORTENED = {"analyze simulation": "analyze simulation --replications 1 --days 40"}
 IN_REPOSITORY = r"(?<![\w/.-])(?:benchmarks|connectors|deploy|models|service|stream|tests)/[\w./-]*"
 
@@ -45,6 +47,18 @@ def example_config(page):
     """A page's first TOML block is the daycurve.toml of its commands."""
     blocks = page.blocks("toml") if "-c daycurve.toml" in str(runnable(page)) else []
     return blocks[0].text if blocks else ""
+
+
+def save_config(page, shell):
+    if config := example_config(page):
+        Path("daycurve.toml").write_text(shell.localised(re.sub(r"\s# .*", "", config)))
+
+
+def run_python(page):
+    namespace = {}
+    for block in page.blocks("python"):
+        assert "://" not in block.text, "nothing stands in for an address here"
+        exec(compile("\n" * block.line + block.text, page.path, "exec"), namespace)
 
 
 def followed(page):
@@ -123,12 +137,11 @@ TAKEN_FOR_GRANTED = {
 }
 
 
-@pytest.mark.parametrize("page", [followed(page) for page in PAGES if runnable(page)])
+@pytest.mark.parametrize("page", [followed(page) for page in OTHER_PAGES if runnable(page)])
 def test_commands_succeed_in_the_order_of_the_page(page, examples, request):
     shutil.copytree(examples, ".", dirs_exist_ok=True)
     with Shell(request.getfixturevalue, SHORTENED) as shell:
-        if config := example_config(page):
-            Path("daycurve.toml").write_text(shell.localised(re.sub(r"\s# .*", "", config)))
+        save_config(page, shell)
         if prepare := TAKEN_FOR_GRANTED.get(page.name):
             prepare(shell)
         for command in runnable(page):
@@ -136,15 +149,28 @@ def test_commands_succeed_in_the_order_of_the_page(page, examples, request):
             shell.type(command)
 
 
-@pages(lambda page: page.blocks("python"))
+@pytest.mark.parametrize("page", [followed(WALKTHROUGH)])
+def test_the_walkthrough_ends_in_a_page_that_names_the_issuer(page, receiver, monkeypatch, request):
+    monkeypatch.setenv("PAGER_URL", receiver.url)
+    run_python(page)
+    *before, run = runnable(page)
+    with Shell(request.getfixturevalue, {}) as shell:
+        save_config(page, shell)
+        replayed, explained, _, _ = map(shell.type, before)
+        assert not receiver.alerts()
+        with shell.started(shlex.split(run)[1:]):
+            [alert, *_] = needs.eventually(receiver.alerts)
+    assert "Cause: issuer=Amber (0%" in " ".join(replayed.split())
+    assert "Cause: issuer=Amber (0%" in explained
+    assert (alert["state"], alert["key"], alert["cause"]) == ("firing", "POS", "issuer=Nordbank")
+
+
+@pages(lambda page: page.blocks("python") and page != WALKTHROUGH)
 def test_python_examples_run_in_one_namespace(page):
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    namespace = {}
-    for block in page.blocks("python"):
-        assert "://" not in block.text, "nothing stands in for an address here"
-        exec(compile("\n" * block.line + block.text, page.path, "exec"), namespace)
+    run_python(page)
     pyplot.close("all")
 
 

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from approvals import declines, simulator
-from rig import at
 
 
 def write_examples(folder):
@@ -16,7 +14,6 @@ def write_examples(folder):
     dates = pd.bdate_range("2023-01-02", "2024-12-31")
     tables = {
         "events.csv": events,
-        "quarter.csv": _authorisations(),
         "cards.csv": events.rename(columns={"channel": "network"}).query("network == 'ATM'"),
         "payments.csv": _events(random, "terminal", ["T1"], "2025-02-03", days=24),
         "trips.csv": _events(random, "city", ["San Francisco"], "2014-11-10", days=20),
@@ -44,16 +41,6 @@ def _events(random, column, keys, start, days):
     time = pd.Timestamp(start) + pd.to_timedelta(np.sort(seconds.round()), unit="s")
     amount = random.gamma(2, 15, count).round(2)
     return pd.DataFrame({"time": time, column: random.choice(keys, count), "amount": amount})
-
-
-def _authorisations():
-    """A quiet network, to keep the file small; one issuer declines for an hour on 5 March."""
-    events = simulator(3000, declines=[declines("Nordbank")]).events(
-        at("2025-02-10"), at("2025-03-07")
-    )
-    labels = (np.array(each.texts)[each.codes] for each in events.dimensions)
-    columns = dict(zip(("issuer", "country", "status"), labels, strict=True))
-    return pd.DataFrame({"time": events.time.astype("M8[us]"), "channel": "POS"} | columns)
 
 
 def _prices(random, column, keys, days):

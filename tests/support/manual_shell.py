@@ -36,6 +36,7 @@ class Shell(ExitStack):
         return _ADDRESS.sub(lambda found: self._stand_in(found[0]), text)
 
     def type(self, command):
+        """Returns what a daycurve command that ends by itself has printed."""
         line = self.localised(command)
         words = shlex.split(os.path.expandvars(line))
         if "-c" in words:
@@ -55,12 +56,13 @@ class Shell(ExitStack):
             case ["daycurve", *rest, ">", file]:
                 Path(file).write_text(_daycurve(rest))
             case ["daycurve", *rest]:
-                _daycurve(rest)
+                return _daycurve(rest)
             case ["curl", *rest]:
                 options = ["--disable", "--fail-with-body", "--noproxy", "*"]
                 _run([needs.program("curl"), *options, *rest])
             case _:
                 raise AssertionError("no test knows this command")
+        return None
 
     @contextmanager
     def started(self, arguments, stdin=subprocess.DEVNULL):
