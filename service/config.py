@@ -81,7 +81,9 @@ class Config:
 
     def kafka(self) -> KafkaSettings:
         if self.service.kafka is None:
-            raise ConfigError("the configuration has no [kafka] table with brokers and topics")
+            raise ConfigError(
+                "the configuration has no [kafka] table with brokers and topics; -c names its file"
+            )
         return self.service.kafka
 
 

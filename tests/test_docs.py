@@ -1,6 +1,7 @@
 """Each page of the manual is followed from top to bottom, in a folder of example files."""
 
 import json
+import pkgutil
 import re
 import shlex
 import shutil
@@ -215,6 +216,14 @@ def assert_known_to_daycurve(words, whole):
     assert {word for word in words if re.match(r"--?[a-z]", word)} <= flags
     if whole:
         command.make_context(command.name, words)
+
+
+@pages(lambda page: page.name == "papers")
+def test_the_papers_methods_are_where_it_says(page):
+    dotted = [span for span in page.spans() if re.fullmatch(r"\w+(\.\w+)+", span)]
+    assert len(dotted) > 20
+    for name in set(dotted) - {"daycurve.models"}:
+        pkgutil.resolve_name(f"daycurve.models.{name}")
 
 
 @pages(Page.links)

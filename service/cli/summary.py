@@ -146,7 +146,8 @@ def _print_keys(console: Console, store: Transaction, monitor: Monitor) -> None:
         "Alerts",
     ):
         table.add_column(title, justify="right")
-    for row in (summarise_key(store, monitor, status.key) for status in statuses):
+    summaries = [summarise_key(store, monitor, status.key) for status in statuses]
+    for row in summaries:
         table.add_row(
             plain(row.key),
             f"{row.periods:,}",
@@ -164,6 +165,9 @@ def _print_keys(console: Console, store: Transaction, monitor: Monitor) -> None:
         f"Under 1 in 'vs last {last}' means that it beats repeating last {last}.",
         style="dim",
     )
+    if (success := monitor.settings.success) and {row.typical for row in summaries} == {0}:
+        hint = "mind its spelling and case"
+        console.print(plain(f"On a typical {period} nothing matches {', '.join(success)}: {hint}."))
     for status in store.load(KeyStatus, monitor=monitor.name, unjudged=True, limit=_MOST_KEYS):
         console.print(plain(f"{status.key}: {status.note}"), style="bold red")
     if statuses and not statuses[0].calibrated and not statuses[0].unjudged:

@@ -70,7 +70,7 @@ def _key(section: Section, subject: Subject, status: KeyStatus) -> None:
                 f"{i.start:%a %Y-%m-%d %H:%M}",
                 i.end and f"{i.end:%a %H:%M}",
                 i.kind,
-                round(i.score, 2),
+                i.score and round(i.score, 2),
                 i.text,
             )
             for i in sorted(incidents, key=lambda incident: incident.start)

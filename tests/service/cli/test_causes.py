@@ -44,6 +44,14 @@ def test_the_report_names_the_cause_and_gives_the_ratio_in_percent(state):
     assert ">94%<" in report
 
 
+def test_a_success_that_never_matches_is_pointed_out(payments, tmp_path):
+    payments[:20_000].to_csv(file := tmp_path / "payments.csv", index=False)
+    for status in ("approved", "Approved"):
+        ratio = ("--measure", "ratio", "--success", f"status={status}")
+        printed = daycurve("replay", file, *ratio, "--state", tmp_path / str(status.islower()))
+        assert (f"nothing matches status={status}" in printed) == (status == "Approved")
+
+
 def test_the_export_names_the_cause_as_text_and_explain_ranks_it(state):
     [alert, *_] = exported("alerts", state).query("day == '2025-03-25'").to_dict("records")
     assert alert["cause"] == "issuer=007"
