@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .avro_schemas import AvroSchema
-from .documents import Part, assembled
+from .documents import BulkPart, assembled
 from .joined import Integers, spans_of
 from .logical_types import converted_column
 from .sequences import Texts, taken
@@ -87,21 +87,21 @@ def read_columns(
     starts: Integers,
     ends: Integers,
     paths: Collection[str],
-) -> Part | None:
+) -> BulkPart | None:
     """Those of the spans of `data` that hold just one record, and their columns."""
     if schema.is_recursive:
         return None
     cursors, wanted = _Cursors(data, starts.copy(), ends), {path: path.split(".") for path in paths}
     try:
-        found = _Reader(schema.named).read(schema.root, cursors, wanted, records_only=True)
+        found = _ColumnReader(schema.named).read(schema.root, cursors, wanted, records_only=True)
     except _NotColumnarError:
         return None
     whole = np.flatnonzero(cursors.at == ends)
     absent = [None] * len(starts)
-    return Part(whole, {path: taken(found.get(path, absent), whole) for path in paths})
+    return BulkPart(whole, {path: taken(found.get(path, absent), whole) for path in paths})
 
 
-class _Reader:
+class _ColumnReader:
     def __init__(self, named: Mapping[str, Any]) -> None:
         self._named = named
 
@@ -146,7 +146,7 @@ class _Reader:
             rows = np.flatnonzero(chosen == number)
             with cursors.only(rows) as some:
                 columns = self.read(branches[number], some, wanted, records_only=records_only)
-            parts.append(Part(rows, columns))
+            parts.append(BulkPart(rows, columns))
         return assembled(parts, wanted, len(cursors))
 
     def _skip_blocks(self, schema: Any, cursors: _Cursors) -> None:

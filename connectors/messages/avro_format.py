@@ -7,7 +7,7 @@ from functools import partial
 from ...stream.ingest.events import Reason
 from .avro_columns import read_columns
 from .avro_schemas import AvroSchema, build_schema
-from .documents import Document, Part
+from .documents import BulkPart, Document
 from .framing import Frame, RegistryFormat, framed_alike
 from .joined import Joined
 from .records import Records, UnreadableError
@@ -22,13 +22,13 @@ class AvroFormat(RegistryFormat[AvroSchema]):
         build = partial(build_schema, debezium=debezium)
         super().__init__(limits, Registry(registry, "AVRO", build))
 
-    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[BulkPart]:
         values = Joined.of(records.values)
         for frame, skipped, rows in framed_alike(records, values, self.fitting(values)):
             if frame and (schema := self._registry.schemas.get(frame.address)):
                 starts, ends = values.spans(rows)
                 if part := read_columns(schema, values.data, starts + skipped, ends, paths):
-                    yield Part(rows[part.rows], part.columns)
+                    yield BulkPart(rows[part.rows], part.columns)
 
     def read(self, schema: AvroSchema, frame: Frame, value: bytes) -> Document:
         body = io.BytesIO(value if frame.is_header else frame.rest)

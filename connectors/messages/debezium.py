@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from ...stream.ingest.events import Reason
 from .columns import factorize
-from .documents import Document, Format, Part
+from .documents import BulkPart, Document, Format
 from .extended_json import load_document
 from .joined import Integers, Joined
 from .json_format import JsonFormat
@@ -76,7 +76,7 @@ class DebeziumFormat(Format):
             source = source | dict.fromkeys(_COMMIT_TIMES, "unknown in a snapshot")
         return columns | {"@source": source}
 
-    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[BulkPart]:
         names = [path.removeprefix("@source.") for path in paths]
         if any("." in name or name.isdecimal() or name == "@source" for name in names):
             return
@@ -92,7 +92,7 @@ class DebeziumFormat(Format):
 
     def _wrapped(
         self, records: Records, values: Joined, rows: Integers, paths: Collection[str]
-    ) -> Iterator[Part]:
+    ) -> Iterator[BulkPart]:
         """Kafka Connect puts the same long schema before each payload, so that is read once."""
 
         def head_of(row: int) -> bytes | None:
@@ -125,7 +125,7 @@ def _operation(event: Document) -> Any:
 
 def _changes(
     format: Format, records: Records, paths: Collection[str], schema: Any
-) -> Iterator[Part]:
+) -> Iterator[BulkPart]:
     """The events that are laid out as the first one is, and leave no doubt."""
     documents = (format.document(records, row) for row in range(len(records)))
     first = next((one for one in documents if not isinstance(one, UnreadableError)), {})
@@ -143,7 +143,7 @@ def _changes(
     names, codes = factorize(found.columns["__op" if is_flat else "op"])
     alike = is_present(found.columns["__op"]) == is_flat
     skipped = alike & np.array([name in _SKIPPED for name in names])[codes]
-    yield Part(np.flatnonzero(skipped), {}, UnreadableError(Reason.FILTERED, routine=True))
+    yield BulkPart(np.flatnonzero(skipped), {}, UnreadableError(Reason.FILTERED, routine=True))
     # A snapshot's source needs mending.
     plain = [name in _COUNTED and not (name == _SNAPSHOT and of_source) for name in names]
     counted = alike & np.array(plain)[codes]
@@ -154,7 +154,7 @@ def _changes(
         columns[path] = found.columns[name] if counted.all() else taken(found.columns[name], rows)
         if path in of_row and path in conversions:
             columns[path] = converted_column(columns[path], conversions[path])
-    yield Part(rows, columns)
+    yield BulkPart(rows, columns)
 
 
 def _flattened(event: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

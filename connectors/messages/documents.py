@@ -17,7 +17,7 @@ _FEWEST_IN_BULK = 32
 """Fewer messages are read sooner one by one."""
 
 
-class Part(NamedTuple):
+class BulkPart(NamedTuple):
     """Some rows of a table, in rising order."""
 
     rows: Integers
@@ -65,7 +65,7 @@ class Format:
         except UnreadableError as error:
             return UnreadableError(error.reason, error.detail, routine=error.routine)
 
-    def parts(self, records: Records, paths: Collection[str]) -> Iterable[Part]:
+    def parts(self, records: Records, paths: Collection[str]) -> Iterable[BulkPart]:
         """The rows that can be read in bulk, to just what `parse` would make of them."""
         return ()
 
@@ -81,7 +81,7 @@ class Format:
             unread[part.rows] = False
             faults |= dict.fromkeys(part.rows.tolist(), part.fault) if part.fault else {}
         rest = self.table_of(records, np.flatnonzero(unread).tolist(), paths)
-        parts.append(Part(np.flatnonzero(unread), rest.columns))
+        parts.append(BulkPart(np.flatnonzero(unread), rest.columns))
         return FieldTable(assembled(parts, paths, len(records)), faults | rest.faults)
 
     def table_of(self, records: Records, rows: Sequence[int], paths: Collection[str]) -> FieldTable:
@@ -97,7 +97,9 @@ class Format:
         return FieldTable({**columns}, faults)
 
 
-def assembled(parts: Sequence[Part], paths: Iterable[str], size: int) -> dict[str, Sequence[Any]]:
+def assembled(
+    parts: Sequence[BulkPart], paths: Iterable[str], size: int
+) -> dict[str, Sequence[Any]]:
     return {
         path: interleaved([(p.rows, p.columns[path]) for p in parts if path in p.columns], size)
         for path in paths

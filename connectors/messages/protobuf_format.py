@@ -13,7 +13,7 @@ from google.protobuf.message_factory import GetMessageClass
 
 from ...stream.errors import ConfigError
 from ...stream.ingest.events import Reason
-from .documents import Document, Format, Part
+from .documents import BulkPart, Document, Format
 from .framing import Frame, RegistryFormat, frame_of, framed_alike, unframed
 from .joined import STRIDE, Integers, Joined
 from .protobuf_schemas import build_file, load_message_type
@@ -29,7 +29,7 @@ class ProtobufFormat(RegistryFormat[Any]):
     def __init__(self, limits: MessageLimits, registry: RegistrySettings) -> None:
         super().__init__(limits, Registry(registry, "PROTOBUF", build_file))
 
-    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[BulkPart]:
         values = Joined.of(records.values)
         for frame, skipped, rows in framed_alike(
             records, values, self.fitting(values), _indexes_size
@@ -55,7 +55,7 @@ class DescriptorFormat(Format):
             cause = getattr(error, "strerror", None) or error
             raise ConfigError(f"kafka.protobuf.descriptor {settings.descriptor}: {cause}") from None
 
-    def parts(self, records: Records, paths: Collection[str]) -> Iterator[Part]:
+    def parts(self, records: Records, paths: Collection[str]) -> Iterator[BulkPart]:
         values = Joined.of(records.values)
         fitting = self.fitting(values)
         yield from _parts(self._type, values, 0, unframed(records, values, fitting), paths)
@@ -132,7 +132,7 @@ def _document(kind: Any, body: bytes) -> Document:
 
 def _parts(
     kind: Any, values: Joined, skipped: int, rows: Integers, paths: Collection[str]
-) -> Iterator[Part]:
+) -> Iterator[BulkPart]:
     parse, data = GetMessageClass(kind).FromString, values.data.tobytes() if len(rows) else b""
     for low in range(0, len(rows), STRIDE):
         starts, ends = values.spans(some := rows[low : low + STRIDE])
@@ -145,4 +145,4 @@ def _parts(
                 refused.append(len(messages) + len(refused))
         with suppress(*_DECODING):
             columns = {path: column_of(kind, messages, path.split(".")) for path in paths}
-            yield Part(np.delete(some, refused), columns)
+            yield BulkPart(np.delete(some, refused), columns)
