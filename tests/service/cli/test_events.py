@@ -7,6 +7,8 @@ import pytest
 from command import attempt, daycurve, exported
 from rig import poisson
 
+pytest_plugins = ["store_fixtures"]
+
 SALE, NEXT_SALE = "2024-04-30", "2024-05-21"
 CALENDAR = """BEGIN:VCALENDAR
 BEGIN:VEVENT
@@ -82,6 +84,25 @@ def test_a_size_scales_just_the_span_and_declaring_again_replaces(state):
     )
     [line] = daycurve("events", "list", "--state", state).splitlines()
     assert line.endswith("2024-05-09 18:00 to 2024-05-09 21:00  match (all keys, +200%)")
+
+
+def test_postgresql_holds_and_applies_events_as_a_folder_does(folder, state, postgres, tmp_path):
+    daycurve("backup", backup := tmp_path / "plain.db", "--state", state)
+    daycurve("restore", backup, "--state", url := postgres.create_database())
+    before = outlook(url)
+    for change in (
+        ("import", folder / "sales.ics"),
+        ("add", "Šventė 100%", "2024-05-06T18:00", "2024-05-06T21:00", "--size", 2, "--keys", "a*"),
+        ("add", "works", "2024-05-01", "--silence"),
+    ):
+        for command in (change, ("list",)):
+            assert len({daycurve("events", *command, "--state", s) for s in (state, url)}) == 1
+        pd.testing.assert_frame_equal(outlook(url), outlook(state))
+    assert totals(url)[NEXT_SALE] == pytest.approx(2000, rel=0.15)
+    assert "Removed 4" in daycurve(
+        "events", "remove", "sale", "Šventė 100%", "works", "--state", url
+    )
+    pd.testing.assert_frame_equal(outlook(url), before)
 
 
 def test_the_outlook_reaches_35_days_with_intervals_that_widen(state):
