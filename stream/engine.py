@@ -28,7 +28,7 @@ from .ingest.ingestor import Ingestor, PollBatch
 from .monitor import Monitor
 from .records import Checkpoint, DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
 from .registration import register
-from .retention import Retention
+from .retention import Retention, forget_old_ids
 from .settings import MonitorSettings
 from .source import Assignment, Position
 from .store import Store, Transaction, Where
@@ -163,10 +163,12 @@ class Engine:
 
     def apply_retention(self, retention: Retention) -> None:
         """Apply the retention, if this consumer holds the first partition."""
-        if 0 in self.shards:
+        for name in self._evaluators if 0 in self.shards else ():
             with self._fenced() as (store, _):
-                for name in self._evaluators:
-                    retention.apply(store, Monitor.load(store, name), self._now())
+                forget_old_ids(store, Monitor.load(store, name, lock=True))
+            # The rest can take long, and other replicas need not wait for it.
+            with self._fenced() as (store, _):
+                retention.apply(store, Monitor.load(store, name), self._now())
 
     def _record(self, store: Transaction, monitor: Monitor, done: Evaluation) -> None:
         now = self._now()

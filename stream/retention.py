@@ -50,9 +50,6 @@ class Retention:
         store.delete(DeadLetter, monitor=name, at=expired, unsent=[False, not self.forwarding])
         if watermark is None:
             return
-        # A repeat may be as late as any other event.
-        window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
-        EventIds(store, name).forget(before=watermark - window)
         _drop_derived(store, monitor, monitor.first_open(watermark))
         self._trim_tallies(store, monitor, watermark)
         if self.curves is not None:
@@ -84,6 +81,14 @@ class Retention:
         )
         for kind in (Series, KeyStatus):
             store.delete(kind, monitor=monitor.name, key=[series.key for series in gone])
+
+
+def forget_old_ids(store: Transaction, monitor: Monitor) -> None:
+    """The caller has locked the monitor."""
+    if monitor.state.watermark is not None:
+        # A repeat may be as late as any other event.
+        window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
+        EventIds(store, monitor.name).forget(before=monitor.state.watermark - window)
 
 
 def _drop_derived(store: Transaction, monitor: Monitor, current: int) -> None:

@@ -27,7 +27,7 @@ _BLOCKS_AT_ONCE = 256
 
 
 class EventIds:
-    """To add any, the caller must have locked the monitor."""
+    """To add or forget any, the caller must have locked the monitor."""
 
     def __init__(self, store: Transaction, monitor: str) -> None:
         self._store, self._monitor = store, monitor

@@ -91,7 +91,8 @@ class Splice:
         for key, period in (window for window, cells in changed.items() if not cells[0].any()):
             store.delete(Window, monitor=name, key=key, period=period)
         self._copy_tallies(store, monitor, scratch, where)
-        known = {series.key: series for series in store.load(Series, monitor=name, key=keys)}
+        # All in one statement, as a judge locks them, or the two could deadlock.
+        known = {one.key: one for one in store.load(Series, lock=True, monitor=name, key=keys)}
         enrol(store, name, self.source, changed, known, into_gaps=False)
         amended = {*changed, *_unlearned(store, where, known, [*new], span)}
         state = amend(store, monitor.state, sorted(amended), at_once=True)

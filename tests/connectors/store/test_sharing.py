@@ -9,8 +9,9 @@ import numpy as np
 import psycopg
 import pytest
 import specimens
+from command import daycurve
 from msgspec.structs import replace
-from rig import at, batch
+from rig import Rig, at, batch
 
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.schema import TABLES
@@ -22,17 +23,18 @@ from daycurve.stream.incidents.outbox import Outbox
 from daycurve.stream.ingest.events import Extraction
 from daycurve.stream.ingest.ingestor import PollBatch
 from daycurve.stream.monitor import Monitor
-from daycurve.stream.records import MonitorState, Window
+from daycurve.stream.records import IdHorizon, MonitorState, Series, Window
 from daycurve.stream.retention import Retention
 from daycurve.stream.settings import MonitorSettings
 from daycurve.stream.source import Assignment, Chunk, Position
 from daycurve.stream.time.localtime import to_datetime
-from daycurve.stream.time.units import HOUR, SECOND
+from daycurve.stream.time.units import DAY, HOUR, SECOND
 
 pytest_plugins = ["store_fixtures"]
 
 PARTITIONS = ("t:0", "t:1", "t:2")
 NOON = at("2025-03-03T12:00")
+WAITING = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
 
 
 class Member:
@@ -118,6 +120,44 @@ def test_replicas_that_add_to_the_same_curves_at_once_count_each_id_once(databas
         ] * 2
 
 
+def test_ids_are_forgotten_only_while_no_replica_adds_any(postgres):
+    """Each locks many blocks, in an order of its own, so together they could deadlock."""
+    with (
+        Database(postgres.create_database(), create=True) as database,
+        ThreadPoolExecutor() as pool,
+    ):
+        member = Member(database, *PARTITIONS)
+        for partition in PARTITIONS:
+            readings = {"default": Extraction(batch([NOON], ids=[7]))}
+            member.confirm([Chunk(partition, Position(1), readings)])
+        with database.write() as store:
+            Monitor.load(store, "default", lock=True)
+            retention = pool.submit(member.engine.apply_retention, Retention())
+            needs.eventually(lambda: retention.done() or postgres.execute(WAITING))
+            assert not store.count(IdHorizon)
+        retention.result()
+        with database.read() as store:
+            assert store.count(IdHorizon, monitor="default")
+
+
+def test_a_repair_locks_keys_in_the_order_that_a_judge_does(postgres, tmp_path):
+    """It amends `a`, and moves the start of `b` back."""
+    rig = Rig(state := postgres.create_database(), key=("key",))
+    rig.replay(batch([NOON - DAY, NOON], ["a", "b"]))
+    (file := tmp_path / "mended.csv").write_text(
+        "time,key\n2025-03-01T09:00:01,b\n2025-03-02T09:00:02,a\n"
+    )
+    repair = ("replay", file, "--key", "key", "--replace", "--state", state)
+    with rig.database, ThreadPoolExecutor() as pool:
+        with rig.database.write() as store:
+            store.load(Series, lock=True, key="a")
+            repaired = pool.submit(daycurve, *repair)
+            needs.eventually(lambda: repaired.done() or postgres.execute(WAITING))
+            store.load(Series, lock=True, key="b")
+        repaired.result()
+        assert np.nansum(rig.curve("2025-03-01", "b")) == 1
+
+
 def test_a_writer_frozen_in_a_batch_of_statements_is_evicted(postgres):
     state = postgres.create_database()
     with (
@@ -156,7 +196,6 @@ def test_replicas_that_find_the_feed_silent_together_say_so_once(postgres):
         with database.write() as store:
             return report(store)
 
-    waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
     with (
         Database(postgres.create_database(), create=True) as database,
         ThreadPoolExecutor() as pool,
@@ -165,7 +204,7 @@ def test_replicas_that_find_the_feed_silent_together_say_so_once(postgres):
         with database.write() as store:
             assert report(store) == ["feed_silent"]
             second = pool.submit(rival)
-            needs.eventually(lambda: postgres.execute(waiting))
+            needs.eventually(lambda: postgres.execute(WAITING))
         assert second.result() == []
 
 
