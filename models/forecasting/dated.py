@@ -96,21 +96,33 @@ class DatedModel:
     def as_ordinary(self, made: DatedForecast, readings: Readings) -> tuple[Array, Array]:
         """(keys, bins) the rates and weights from which ordinary days are learned.
 
-        A presumed holiday is scaled back by its forecast, and so still tells of the level.
+        A presumed holiday is scaled back by as much of its forecast as came true, and so still
+        tells of the level.
         """
         rate, weight = readings.rate / made.factor, readings.weight
         for one in (one for one in made.adjustments if one.presumed):
             floor = p.SIZE_FLOOR * np.abs(one.before).mean(axis=1, keepdims=True)
-            share = quotient(
-                np.abs(one.after) + floor, (np.abs(one.before) + floor) * (floor > 0), 1.0
+            effect = one.after - one.before
+            found, foretold = (
+                np.vecdot(weight * effect, x) for x in (readings.rate - one.before, effect)
             )
+            after = one.before + quotient(found, foretold).clip(0, 1)[:, None] * effect
+            share = quotient(np.abs(after) + floor, (np.abs(one.before) + floor) * (floor > 0), 1.0)
             rate, weight = rate / share, weight * np.minimum(share, 1)
         return rate, weight
 
     def learn_one(
-        self, day: Day, made: DatedForecast, readings: Readings, expectation: Expectation
+        self,
+        day: Day,
+        made: DatedForecast,
+        readings: Readings,
+        expectation: Expectation,
+        median: Array,
     ) -> None:
-        """From all that was observed: the first paydays alert, and must be learned all the same."""
+        """From all that was observed: the first paydays alert, and must be learned all the same.
+
+        `median` (keys, bins) is that of like days; NaN for a key that has too few.
+        """
         weight, ordinary = readings.weight, or_zero(made.ordinary)
         if made.adjustments:
             curves = np.stack(
@@ -123,12 +135,15 @@ class DatedModel:
         # A level has a ratio only if it is clear of zero, and a day only if most of it was seen.
         usable = 2 * np.abs(expected) > np.vecdot(weight, np.abs(ordinary))
         usable &= 2 * np.vecdot(weight > 0, np.abs(ordinary)) > np.abs(ordinary) @ day.exposure
-        ratio = np.log(quotient(observed * np.sign(expected), np.abs(expected), 1.0).clip(1e-3))
-        ratio = np.where(usable, ratio, np.nan)
+        usable &= ~np.isnan(median[:, 0])
+        ratio = np.where(usable, _log_ratio(observed, expected), np.nan)
         noise = expectation.noises(weight, readings.events).sum(axis=(1, 2))
         usual = (_MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
         variance = np.maximum(usual, quotient(noise, expected**2))
-        for effects, *own in zip(self._effects, ratio[:, None], variance[:, None], strict=True):
+        # A day that is much like its median is no odd day, however badly it was forecast.
+        plain, leeway = _log_ratio(observed, np.vecdot(weight, median)), 2 * np.sqrt(variance)
+        odd = ratio.clip(plain.clip(max=0) - leeway, plain.clip(0) + leeway)
+        for effects, *own in zip(self._effects, odd[:, None], variance[:, None], strict=True):
             effects.learn(day, *own)
         later = np.column_stack([self._errors[:, 1:], np.abs(ratio - np.log(made.factor[:, 0]))])
         self._errors = np.where(usable[:, None], later, self._errors).astype(np.float32)
@@ -159,3 +174,7 @@ class DatedModel:
                 within, within
             )
         return covariance
+
+
+def _log_ratio(observed: Array, expected: Array) -> Array:
+    return np.log(quotient(observed * np.sign(expected), np.abs(expected), 1.0).clip(1e-3))

@@ -126,7 +126,11 @@ class Predictors:
         # Until each weekday has been seen, errors are ignorance of the week.
         known = ~np.isnan(rates[:, :1]) & (self.days[:, None] >= max(self.spec.season, 2))
         scored = known & dated.usual & (not dated.presumed)
-        self.dated.learn_one(self._dating(day), dated, readings.only(known & valid), expectation)
+        # One earlier day of a weekday may itself have been the odd one.
+        median = np.where(self.days[:, None] >= 2 * self.spec.season, self.median(day.index), np.nan)
+        self.dated.learn_one(
+            self._dating(day), dated, readings.only(known & valid), expectation, median
+        )
         # A presumed holiday was judged as an ordinary day, so what left the band is the holiday.
         kept = trusted | (dated.foreseen & valid)
         learned = readings.only(kept & ((self.days[:, None] == 0) | dated.usual))

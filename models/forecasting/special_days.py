@@ -140,6 +140,9 @@ class SpecialDays:
                 weight, share = 1.0, 1.0
             elif past.kind == "holiday":
                 weight, share = _BORROWED, _STRENGTH[kind]
+            elif kind == "holiday" and not day.holiday:
+                # A key that keeps the lesser ones keeps this too.
+                weight, share = _BORROWED, 1.0
             else:
                 continue
             weight *= 0.1 if past.day_off and not day_off else 1.0
