@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
-from ..facts import DayFacts
+from ..facts import UNNAMED, DayFacts
 from ..functional.median import pointwise_median
 from ..grid import grid_of
 from ..measures import Readings
@@ -37,6 +37,10 @@ class DatedForecast:
     """(keys, cells, cells) that the date adds to the relative errors; (keys, 1, 1) if all alike."""
     usual: Mask
     """(bins,) those in no declared holiday or event."""
+    teaching: Mask
+    """(bins,) those that ordinary days learn from: the usual ones, and a public holiday's."""
+    public: bool
+    """It is a country's holiday or a bridge day, and not a date that was only listed."""
 
     @property
     def presumed(self) -> bool:
@@ -73,15 +77,19 @@ class DatedModel:
         CalendarEffects.prepare(self._effects, day.facts)
         mean, variance = np.hstack([effects.predict(day) for effects in self._effects])
         factor = np.exp(mean)[:, None]
-        rates, usual = ordinary * factor, np.full(self._spec.bins, not day.holiday)
-        resting = or_zero(rest_day() * factor) if special_kind(day) else rates
+        rates, special = ordinary * factor, special_kind(day)
+        resting = or_zero(rest_day() * factor) if special else rates
         adjustments = self._adjust(day, or_zero(rates), resting)
+        free, public = np.ones(self._spec.bins, bool), bool(special and special[0] != UNNAMED)
         for event in day.facts.events:
-            usual[event.start : event.stop] = False
+            free[event.start : event.stop] = False
+        usual, teaching = free & (not day.holiday), free & (public or not day.holiday)
         if adjustments:
             rates = np.where(np.isnan(rates), np.nan, adjustments[-1].after)
         covariance = self._covariance(variance, adjustments)
-        return DatedForecast(ordinary, factor, resting, adjustments, rates, covariance, usual)
+        return DatedForecast(
+            ordinary, factor, resting, adjustments, rates, covariance, usual, teaching, public
+        )
 
     def unpresumed(self, day: Day, made: DatedForecast) -> tuple[Array, Array]:
         """The rates and covariance without a presumed holiday, which is only a guess.
@@ -96,20 +104,19 @@ class DatedModel:
     def as_ordinary(self, made: DatedForecast, readings: Readings) -> tuple[Array, Array]:
         """(keys, bins) the rates and weights from which ordinary days are learned.
 
-        A presumed holiday is scaled back by as much of its forecast as came true, and so still
-        tells of the level.
+        A public holiday still tells of the level. As much of its effect as came true is taken
+        out, and it counts for as much as it left of an ordinary day.
         """
-        rate, weight = readings.rate / made.factor, readings.weight
-        for one in (one for one in made.adjustments if one.presumed):
+        rate, weight = readings.rate, readings.weight
+        if made.public:
+            one = made.adjustments[0]
             floor = p.SIZE_FLOOR * np.abs(one.before).mean(axis=1, keepdims=True)
             effect = one.after - one.before
-            found, foretold = (
-                np.vecdot(weight * effect, x) for x in (readings.rate - one.before, effect)
-            )
+            found, foretold = (np.vecdot(weight * effect, x) for x in (rate - one.before, effect))
             after = one.before + quotient(found, foretold).clip(0, 1)[:, None] * effect
             share = quotient(np.abs(after) + floor, (np.abs(one.before) + floor) * (floor > 0), 1.0)
-            rate, weight = rate / share, weight * np.minimum(share, 1)
-        return rate, weight
+            rate, weight = one.before + (rate - after) / share.clip(1), weight * share.clip(max=1)
+        return rate / made.factor, weight
 
     def learn_one(
         self,

@@ -127,17 +127,20 @@ class Predictors:
         known = ~np.isnan(rates[:, :1]) & (self.days[:, None] >= max(self.spec.season, 2))
         scored = known & dated.usual & (not dated.presumed)
         # One earlier day of a weekday may itself have been the odd one.
-        median = np.where(self.days[:, None] >= 2 * self.spec.season, self.median(day.index), np.nan)
+        median = np.where(
+            self.days[:, None] >= 2 * self.spec.season, self.median(day.index), np.nan
+        )
         self.dated.learn_one(
             self._dating(day), dated, readings.only(known & valid), expectation, median
         )
         # A presumed holiday was judged as an ordinary day, so what left the band is the holiday.
         kept = trusted | (dated.foreseen & valid)
-        learned = readings.only(kept & ((self.days[:, None] == 0) | dated.usual))
+        learned = readings.only(kept & ((self.days[:, None] == 0) | dated.teaching))
         undated = self.dated.as_ordinary(dated, learned)
         if self.chosen.models:
             self.chosen.learn_one(day, *undated)
-        sound = self.ensemble.learn_one(day, *undated) > p.OUTLIER
+        as_ordinary = replace(day, holiday=False) if dated.public else day
+        sound = self.ensemble.learn_one(as_ordinary, *undated) > p.OUTLIER
         sound |= learned.weight == 0
         self.intervals.learn_one(
             expectation, readings.only(scored & (self.errors.days[:, None] > 0)), trusted

@@ -133,6 +133,7 @@ class SpecialDays:
             )
         ]
         fading = _SAME_NAME
+        untried = not day.holiday and all(past.kind != "holiday" for past in self._past)
         for past in reversed(self._past):
             if _same(past, name, kind):
                 weight, share, fading = fading, 1.0, fading * _FADING
@@ -140,7 +141,7 @@ class SpecialDays:
                 weight, share = 1.0, 1.0
             elif past.kind == "holiday":
                 weight, share = _BORROWED, _STRENGTH[kind]
-            elif kind == "holiday" and not day.holiday:
+            elif kind == "holiday" and untried:
                 # A key that keeps the lesser ones keeps this too.
                 weight, share = _BORROWED, 1.0
             else:
