@@ -31,6 +31,7 @@ class Grid(Shared):
         """(widths,) of the windows, in bins. The last is the day so far."""
         self.hour = int(np.abs(np.log(24 * self.widths / bins)).argmin())
         """The width that is nearest a 24th of the period."""
+        self.chart_width = int(self.widths[self.hour])
         self.hour_ends: Indices = self.ends[self._last_steps(min(24, len(self.ends)))]
         """(up to 24,) the bin edge at which each 24th is complete."""
 

@@ -2,9 +2,13 @@
 
 In a model of several keys, every array has keys first and every list has one entry a key. Plain
 values, and the attributes that a class names in `common`, are the same for all its keys.
+
+What a model has worked out for the time being is `transient`, and becomes None when its keys are
+regrouped or come to rest. Those of them that it also names in `lasting` stay with their keys.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from operator import attrgetter
 from typing import Any, Self, TypeVar
@@ -22,55 +26,65 @@ class Stacked:
 
     def take(self, keys: int | Indices) -> Self:
         """Just some keys. A single one keeps its axis."""
-        taken = object.__new__(type(self))
-        for name in _stored(self):
-            part = getattr(self, name)
-            if isinstance(part, np.ndarray):
-                part = part[np.atleast_1d(keys)]
-            vars(taken)[name] = part.take(keys) if isinstance(part, Stacked) else part
-        return taken
+        return take(self, np.atleast_1d(keys))
 
 
 def stack(models: Sequence[Model]) -> Model:
     """One model of the keys of several. Arrays are copied; the entries of lists are not.
 
-    Attributes that are `transient` become None. ValueError if what is common differs.
+    ValueError if what is common differs.
     """
     parts: Sequence[Any] = models
     first = parts[0]
+    if not isinstance(first, np.ndarray | list) and not _has_parts(type(first)):
+        return _agreed(parts)
+    if len({*map(type, parts)}) > 1:
+        raise ValueError(f"keys that are stacked must have this in common: {first!r}")
     if isinstance(first, np.ndarray):
         return np.concatenate(parts)  # pyright: ignore[reportReturnType]
     if isinstance(first, list):
         return [entry for part in parts for entry in part]  # pyright: ignore[reportReturnType]
-    if not _has_parts(type(first)):
-        return _agreed(parts)
-    whole, (cleared, common) = object.__new__(type(first)), _roles(type(first))
+    whole, (cleared, lasting, common) = object.__new__(type(first)), _roles(type(first))
     for name in _stored(first):
-        values = [*map(attrgetter(name), parts)]
-        joined = None if name in cleared else _agreed(values) if name in common else stack(values)
+        values, joined = [*map(attrgetter(name), parts)], None
+        if name in lasting:
+            with suppress(ValueError):  # some have yet to work it out
+                joined = stack(values)
+        elif name not in cleared:
+            joined = _agreed(values) if name in common else stack(values)
         vars(whole)[name] = joined
     return whole
 
 
-def unstack(model: Model, keys: int) -> list[Model]:
-    """The inverse of `stack`: a model of each key, which holds no view of the whole."""
+def take(model: Model, keys: Indices) -> Model:
+    """A model of some of its keys. Arrays are copied; the entries of lists are not."""
     whole: Any = model
-    parts: list[Any]
-    if isinstance(whole, np.ndarray):
-        parts = [whole[key : key + 1].copy() for key in range(keys)]
-    elif isinstance(whole, list):
-        parts = [whole[key : key + 1] for key in range(keys)]
-    elif not _has_parts(type(whole)):
-        parts = [whole] * keys
-    else:
-        parts = [object.__new__(type(whole)) for _ in range(keys)]
-        (cleared, common), set_attribute = _roles(type(whole)), object.__setattr__
-        for name in _stored(whole):
-            value = None if name in cleared else getattr(whole, name)
-            values = [value] * keys if name in common else unstack(value, keys)
-            for part, own in zip(parts, values, strict=True):
-                set_attribute(part, name, own)
-    return parts
+    if isinstance(whole, np.ndarray | list):
+        keys = keys if len(whole) else keys[:0]  # a part that no key uses
+        taken: Any = [whole[key] for key in keys] if type(whole) is list else whole[keys]
+        return taken
+    if not _has_parts(type(whole)):
+        return model
+    part, (cleared, _, common) = object.__new__(type(whole)), _roles(type(whole))
+    for name in _stored(whole):
+        value = None if name in cleared else getattr(whole, name)
+        vars(part)[name] = value if name in common else take(value, keys)
+    return part
+
+
+def rest(model: object) -> None:
+    """Free all that the model can do without until its next step."""
+    fields, (cleared, _, _) = vars(model), _roles(type(model))
+    for name in derived(type(model)):
+        fields.pop(name, None)
+    for name, value in fields.items():
+        if name in cleared:
+            fields[name] = None
+        elif isinstance(value, np.ndarray):
+            if isinstance(value.base, np.ndarray) and value.base.nbytes > value.nbytes:
+                fields[name] = value.copy()
+        elif _has_parts(type(value)):
+            rest(value)
 
 
 def _agreed(values: Sequence[Any]) -> Any:
@@ -101,5 +115,9 @@ def _has_parts(kind: type) -> bool:
 
 
 @cache
-def _roles(kind: type) -> tuple[frozenset[str], frozenset[str]]:
-    return frozenset(getattr(kind, "transient", ())), frozenset(getattr(kind, "common", ()))
+def _roles(kind: type) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
+    """The attributes that are cleared, those that last, and those in common."""
+    transient, lasting, common = (
+        frozenset(getattr(kind, role, ())) for role in ("transient", "lasting", "common")
+    )
+    return transient - lasting, lasting, common

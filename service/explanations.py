@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models.attribution.explanation import Explanation
 from ..stream.errors import ConfigError
-from ..stream.evaluate.key_evaluator import where_observed
+from ..stream.evaluate.figures import where_observed
 from ..stream.incidents.causes import Explainer
 from ..stream.incidents.phrases import describe_cause
 from ..stream.ingest.tallies import SLOTS

@@ -18,10 +18,12 @@ from .closing import daily_levels
 from .depths import ErrorCurves, error_curve
 from .judgement import Judgement, judge
 from .key_state import KeyState
+from .outlook import Outlook
 from .progress import Progress
 from .scales import Scales
 from .scan import Scan
 from .settings import BandSettings
+from .status import Status, describe
 from .threshold import Thresholds
 
 
@@ -42,7 +44,8 @@ class Baselines:
     The logic of episodes runs only for the keys that are outside their band, or were lately.
     """
 
-    transient: ClassVar = ("settings", "_issued", "_closing", "_progress")
+    transient: ClassVar = ("settings", "_issued", "_outlook", "_closing", "_progress", "_statuses")
+    lasting: ClassVar = ("settings", "_issued", "_outlook", "_progress", "_statuses")
 
     def __init__(
         self,
@@ -61,6 +64,8 @@ class Baselines:
         self._keys = [KeyState(spec, settings.false_alarm_rate) for _ in range(keys)]
         self._progress = Progress.none(spec, keys)
         self._issued: Band | None = None
+        self._outlook: Outlook | None = None
+        self._statuses: list[Status] | None = None
         self._closing: tuple[Sequence[Curve], Assessment] | None = None
 
     @property
@@ -68,13 +73,35 @@ class Baselines:
         """(keys,)"""
         return self.predictors.errors.days >= p.WARM_UP_ERRORS
 
+    def __len__(self) -> int:
+        return len(self._keys)
+
     def band(self, day: Day) -> Band:
         if self._issued is None or not same_day(self._issued.day, day):
-            self._issued, self._progress = (
-                self._issue(day),
-                Progress.none(self.spec, len(self._keys)),
-            )
+            self._issued, self._outlook = self._issue(day), None
+            self._progress = Progress.none(self.spec, len(self))
         return self._issued
+
+    def outlook(self, day: Day) -> Outlook:
+        band = self.band(day)
+        if self._outlook is None:
+            self._outlook = Outlook.of(self.predictors, band, self.armed)
+        return self._outlook
+
+    def has_outlook(self, day: Day) -> bool:
+        return bool(self._issued and self._outlook and same_day(self._issued.day, day))
+
+    def statuses(self) -> list[Status]:
+        if self._statuses is None:
+            own, healthy = self.predictors, self.thresholds.days.astype(int)
+            columns = (x.tolist() for x in (own.days, own.errors.days, healthy, own.arrivals.daily))
+            rows = zip(*columns, strict=True)
+            self._statuses = [describe(self.spec, self.settings, *row) for row in rows]
+        return self._statuses
+
+    def accepted_within(self, day: Day) -> bool:
+        """Whether a level was accepted for some key in the middle of this day."""
+        return any(state.first_bin(day) for state in self._keys)
 
     def assess(self, curves: Sequence[Curve], edge: int | None = None) -> Assessment:
         """Judge the bins before `edge`, or the closed day. The curves are of one day."""
@@ -131,7 +158,7 @@ class Baselines:
         for key, (state, judgement) in enumerate(states):
             state.learn_one(day, judgement, float(levels[key]))
             self._adopt(key, judgement)
-        self._issued = self._closing = None
+        self._issued = self._closing = self._statuses = None
 
     def accept_level(self, key: int, curve: Curve) -> bool:
         """Take this curve, just learned or still open, as the new normal, and end its episode.
@@ -150,7 +177,7 @@ class Baselines:
         self.predictors.accept_level(key, day, readings)
         self.thresholds.settle(key)
         state.settle()
-        self._lull[key], self._issued, self._closing = 0, None, None
+        self._lull[key], self._issued, self._closing, self._statuses = 0, None, None, None
         events = events_of(self.spec, readings, self.predictors.errors.quantum[key, None])
         return departure is None or bool((events * readings.watched).any())
 

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...stream.alerts import Incident
-from ...stream.evaluate.key_evaluator import overall
+from ...stream.evaluate.figures import overall
 from ...stream.incidents.phrases import figure
 from ...stream.ingest.events import Reason
 from ...stream.monitor import Monitor

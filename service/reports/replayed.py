@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...stream.alerts import Incident
-from ...stream.evaluate.key_evaluator import overall
+from ...stream.evaluate.figures import overall
 from ...stream.incidents.phrases import figure
 from ...stream.monitor import Monitor
 from ...stream.records import DayResult, KeyStatus

@@ -9,7 +9,7 @@ from ...models.curves import Array, Curve, Forecast
 from ...models.forecasting.date_rules import special_kind
 from ...models.forecasting.projection import Projection
 from ...models.verdicts import Envelope
-from ...stream.evaluate.key_evaluator import overall, trials_of, where_observed
+from ...stream.evaluate.figures import overall, trials_of, where_observed
 from ...stream.incidents.tracker import finite
 from ...stream.records import DayResult, Evidence, KeyStatus, Override
 from .alerts import Alert

@@ -15,7 +15,7 @@ from ..ingest.delays import DELAYS, RECENT, slots_of_bins
 from ..monitor import Monitor
 from ..records import DelayCounts
 from ..store import Between, Transaction
-from .lockstep import Steps, outlook
+from .lockstep import Steps, prepare
 
 _PARTS = (24, 12, 8, 4, 2, 1)
 _EVENTS_IN_A_PART = 20
@@ -138,7 +138,8 @@ def arrived_curve(
     curve = monitor.curve(period, cells, edge)
     if habit is None:
         return curve
-    return as_arrived(monitor, habit, curve, (yield from outlook(baseline, curve.day)).expected)
+    yield from prepare(baseline, curve.day)
+    return as_arrived(monitor, habit, curve, baseline.expected(curve.day))
 
 
 def as_arrived(monitor: Monitor, habit: Array, curve: Curve, expected: Array | None) -> Curve:

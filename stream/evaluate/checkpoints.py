@@ -57,7 +57,7 @@ def new_baseline(monitor: Monitor, key: str) -> Baseline:
 
 
 def take_checkpoint(monitor: Monitor, series: Series, baseline: Baseline) -> Checkpoint:
-    state = snapshot(baseline)
+    state = snapshot(baseline.apart())
     return Checkpoint(
         monitor.name,
         series.key,

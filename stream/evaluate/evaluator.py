@@ -40,7 +40,7 @@ _Stamp = tuple[int | None, int, str]
 _KEYS_AT_ONCE = 480
 _CLOSES_AT_ONCE = 240
 """Each is about a second's work, after which the caller commits and polls again."""
-_KEYS_IN_LOCKSTEP = 40
+_KEYS_IN_LOCKSTEP = 48
 """Enough to share the overhead of a call, and few enough for their arrays to stay in the cache."""
 _REBUILT_IN_LOCKSTEP = 800
 """Periods. Keys without a checkpoint learn their whole history within one transaction."""

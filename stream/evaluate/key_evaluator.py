@@ -1,15 +1,14 @@
 """Judge one key: look at its open period, and close those that are over."""
 
 import dataclasses
-import math
 from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
-from ...models.baseline import Baseline, Outlook
-from ...models.curves import Array, Curve, CurveSpec
+from ...models.baseline import Baseline
+from ...models.curves import Array, Curve
 from ...models.pooling import pool, pool_observed
 from ...models.verdicts import Envelope, Episode, Verdict
 from ..alerts import Incident
@@ -32,6 +31,7 @@ from ..time.localtime import from_datetime
 from . import lockstep
 from .arrivals import arrived_curve, is_blind
 from .checkpoints import is_checkpoint_due, learn, take_checkpoint
+from .figures import Figures, trials_of, where_observed
 from .lockstep import Steps
 from .slice_scan import SliceScan
 
@@ -86,10 +86,10 @@ class KeyEvaluator:
         """Judge the open period's bins before `edge`."""
         period = self.series.period
         curve = yield from self._arrived(period, cells, edge)
-        verdict, projection = yield from lockstep.look(self.baseline, curve, edge)
+        verdict, figures = yield from lockstep.look(self.baseline, curve, edge)
         verdict = self._with_slices(verdict, curve, edge) if edge else None
         self._follow(verdict, curve, edge)
-        self._records.append(self._status(curve, edge, verdict, projection))
+        self._records.append(self._status(curve, edge, verdict, figures))
         self.series = replace(self.series, looked=edge)
 
     def amend(self, rejudged: Judged) -> Steps[None]:
@@ -163,13 +163,8 @@ class KeyEvaluator:
         curve = yield from arrived_curve(
             self._monitor, self.baseline, self._habit, period, cells, edge
         )
-        yield from lockstep.outlook(self.baseline, curve.day)
+        yield from lockstep.prepare(self.baseline, curve.day)
         return curve
-
-    @property
-    def _outlook(self) -> Outlook:
-        assert self.baseline.outlook is not None
-        return self.baseline.outlook
 
     def _close_one(
         self, period: int, cells: Array | None, overrides: list[Override]
@@ -180,7 +175,9 @@ class KeyEvaluator:
         self._follow(verdict, curve, self._monitor.spec.bins)
         if self._slices is not None:
             self._slices.learn(period, healthy=not (verdict and verdict.episodes))
-        self._records.append(result := self._result(curve, verdict, self._outlook.expected))
+        self._records.append(
+            result := self._result(curve, verdict, self.baseline.expected(curve.day))
+        )
         yield from learn(self.baseline, curve, overrides)
         self.series = series = replace(
             self.series,
@@ -273,69 +270,32 @@ class KeyEvaluator:
         )
 
     def _status(
-        self, curve: Curve, edge: int, verdict: Verdict | None, projection: Array | None
+        self, curve: Curve, edge: int, verdict: Verdict | None, figures: Figures
     ) -> KeyStatus:
-        additive, learning = self._monitor.spec.additive, self.baseline.status()
-        whole, trials = partial(overall, additive=additive), trials_of(curve, self._monitor.spec)
-        so_far = partial(whole, trials=None if trials is None else trials[:edge])
+        learning, late = self.baseline.status(), self._habit is not None
         blind = is_blind(self._monitor, self._habit, curve.day.index, edge)
         verdict = None if blind else verdict
-        status = KeyStatus(
+        # The band is of complete bins, so it shrinks with the share that should be in.
+        share = figures.share if late and self._monitor.spec.additive else 1.0
+        return KeyStatus(
             **self._where,
             at=self._monitor.instant(curve.day.index, edge),
-            note=_BLIND if blind else learning.text + _ALLOWING * (self._habit is not None),
+            note=_BLIND if blind else learning.text + _ALLOWING * late,
             unjudged=blind,
             calibrated=learning.calibrated,
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
-            total=so_far(curve.values[:edge]),
-        )
-        forecast, expected = self._outlook.expected, self._expected_where_observed(curve)
-        if forecast is None or expected is None:
-            return status
-        band = self._outlook.chart
-        window = slice(max(edge - (1 if band is None else band.width), 0), edge)
-        # The band is of complete bins, so it shrinks with the share that should be in.
-        mean = partial(overall, additive=False, trials=None if trials is None else trials[window])
-        due, share = mean(expected[window]), 1.0
-        if self._habit is not None and due and additive:
-            share = due / np.mean(forecast[window][~np.isnan(expected[window])])
-        return replace(
-            status,
-            observed=mean(curve.values[window]),
-            expected=due,
-            lower=finite(float(share * band.lower[edge - 1])) if band and edge else None,
-            upper=finite(float(share * band.upper[edge - 1])) if band and edge else None,
-            expected_so_far=so_far(expected[:edge]),
-            expected_total=whole(forecast),
-            projected_total=None if projection is None else whole(projection),
+            observed=figures.observed,
+            expected=figures.expected,
+            lower=figures.lower and share * figures.lower,
+            upper=figures.upper and share * figures.upper,
+            total=figures.total,
+            expected_so_far=figures.expected_so_far,
+            expected_total=figures.expected_total,
+            projected_total=figures.projected_total,
         )
 
     def _expected_where_observed(self, curve: Curve) -> Array | None:
-        if (forecast := self._outlook.expected) is None:
+        if (forecast := self.baseline.expected(curve.day)) is None:
             return None
         return where_observed(forecast, curve, additive=self._monitor.spec.additive)
-
-
-def where_observed(expected: Array, curve: Curve, *, additive: bool) -> Array:
-    """(bins,) a forecast of just the time that the curve observed, and NaN elsewhere."""
-    share = curve.exposure / np.where(curve.exposure > 0, curve.day.exposure, np.nan)
-    return expected * (share if additive else np.sign(share))
-
-
-def trials_of(curve: Curve, spec: CurveSpec) -> Array | None:
-    """(bins,) what each bin of a ratio weighs; None for any other measure."""
-    return np.where(np.isnan(curve.values), 0, curve.events) if spec.measure == "ratio" else None
-
-
-def overall(values: Array | None, *, additive: bool, trials: Array | None = None) -> float | None:
-    """The total of what is known; for levels its mean, and for a ratio that of all its trials."""
-    if values is None or not len(values):
-        return None
-    if trials is None and math.isfinite(total := float(values.sum())):
-        return total if additive else total / len(values)
-    if not len(known := values[~np.isnan(values)]):
-        return None
-    if trials is not None and (weights := trials[~np.isnan(values)]).any():
-        return finite(float(np.average(known, weights=weights)))
-    return finite(known.sum() / (1 if additive else len(known)))

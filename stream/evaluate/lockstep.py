@@ -10,10 +10,11 @@ from enum import IntEnum
 from typing import Any, TypeAlias, TypeVar
 
 from ...models import cohort
-from ...models.baseline import Baseline, Outlook
+from ...models.baseline import Baseline
 from ...models.cohort import Cohort, Issue
-from ...models.curves import Array, Curve, Day, same_day
+from ...models.curves import Curve, Day
 from ...models.verdicts import Verdict
+from .figures import Figures, figures_of
 
 Result = TypeVar("Result")
 
@@ -21,7 +22,7 @@ Result = TypeVar("Result")
 class _Action(IntEnum):
     """In the order of a period."""
 
-    ISSUE, LOOK, SCORE, LEARN = range(4)
+    ISSUE, PREPARE, LOOK, SCORE, LEARN = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +42,13 @@ def issue(baseline: Baseline, day: Day) -> Steps[Issue | None]:
     return (yield _Request(_Action.ISSUE, baseline, day))
 
 
-def outlook(baseline: Baseline, day: Day) -> Steps[Outlook]:
-    """The day is issued only if it has not been."""
-    if baseline.outlook is None or not same_day(baseline.outlook.day, day):
-        yield from issue(baseline, day)
-    assert baseline.outlook is not None
-    return baseline.outlook
+def prepare(baseline: Baseline, day: Day) -> Steps[None]:
+    """So that `baseline.expected` has nothing to work out alone."""
+    if not baseline.seat[0].has_outlook(day):
+        yield _Request(_Action.PREPARE, baseline, day)
 
 
-def look(baseline: Baseline, curve: Curve, edge: int) -> Steps[tuple[Verdict | None, Array | None]]:
+def look(baseline: Baseline, curve: Curve, edge: int) -> Steps[tuple[Verdict | None, Figures]]:
     return (yield _Request(_Action.LOOK, baseline, curve.day, curve, edge))
 
 
@@ -70,7 +69,7 @@ def in_lockstep(works: Sequence[Steps[Result]]) -> list[Result]:
     results: dict[int, Result] = {}
     waiting: dict[int, _Request] = {}
     answers: dict[int, Any] = dict.fromkeys(range(len(works)))
-    cohorts: list[Cohort] = []
+    stepped: set[Baseline] = set()
     while answers:
         for number, answer in answers.items():
             try:
@@ -80,7 +79,9 @@ def in_lockstep(works: Sequence[Steps[Result]]) -> list[Result]:
         answers = {}
         for numbers in _next_groups(waiting):
             requests = [waiting.pop(number) for number in numbers]
-            answers.update(zip(numbers, _answer(requests, cohorts), strict=True))
+            answers.update(zip(numbers, _answer(requests), strict=True))
+            stepped.update(request.baseline for request in requests)
+    cohort.put_to_rest([*stepped])
     return [results[number] for number in range(len(works))]
 
 
@@ -96,18 +97,20 @@ def _next_groups(waiting: dict[int, _Request]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _answer(requests: list[_Request], cohorts: list[Cohort]) -> Sequence[Any]:
-    first, members = requests[0], [request.baseline for request in requests]
+def _answer(requests: list[_Request]) -> Sequence[Any]:
+    first, own = requests[0], Cohort([request.baseline for request in requests])
     curves = [request.curve for request in requests if request.curve is not None]
-    if first.action == _Action.LOOK:
-        return cohort.look(members, curves, first.edge)
-    own = next((known for known in cohorts if known.is_of(members)), None)
-    if own is None:
-        own = Cohort(members)
-        cohorts[:] = [own, *(known for known in cohorts if {*members}.isdisjoint(known.members))]
-    if first.action == _Action.ISSUE:
-        return own.issue(first.day)
-    if first.action == _Action.SCORE:
-        return own.score(curves)
-    own.learn_one(curves)
+    match first.action:
+        case _Action.ISSUE:
+            return own.issue(first.day)
+        case _Action.PREPARE:
+            own.prepare(first.day)
+        case _Action.LOOK:
+            seen = own.look(curves, first.edge)
+            figures = figures_of(first.baseline.spec, curves, first.edge, seen)
+            return [*zip(seen.verdicts, figures, strict=True)]
+        case _Action.SCORE:
+            return own.score(curves)
+        case _Action.LEARN:
+            own.learn_one(curves)
     return [None] * len(requests)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from daycurve.models import Baseline, Curve, CurveSpec, Day
-from daycurve.models.cohort import Cohort, kinship, look
+from daycurve.models.cohort import Cohort, kinship, put_to_rest
 from daycurve.models.facts import DayFacts, Occasion
-from daycurve.models.stacks import stack, unstack
+from daycurve.models.stacks import stack, take
 from daycurve.models.state import snapshot
 
 BINS, DAYS = 96, 45
@@ -64,13 +64,18 @@ def assert_same_verdict(ours, theirs):
 def test_a_cohort_gives_what_each_key_gives_alone(measure, model):
     spec = CurveSpec(BINS, measure, bin_seconds=900)
     members, loners = ([Baseline(spec, model=model) for _ in range(5)] for _ in range(2))
-    cohort, episodes = Cohort(members), 0
+    episodes = 0
     for index in range(DAYS):
         curves = curves_of(index, measure)
         day, early = curves[0].day, [until(curve, 64) for curve in curves]
-        cohort = cohort if index % 3 else Cohort(members)
-        steps = cohort.issue(day), look(members, early, 64), cohort.score(curves)
-        for own, curve, so_far, issue, (looked, completed), verdict in zip(
+        # Now and then they are regrouped or come to rest, in the middle of the day.
+        issues = [*Cohort(members[:2]).issue(day), *Cohort(members[2:]).issue(day)]
+        if index % 3:
+            put_to_rest(members)
+        cohort = Cohort(members)
+        look = cohort.look(early, 64)
+        steps = issues, look.verdicts, look.completed, cohort.score(curves)
+        for own, curve, so_far, issue, looked, completed, verdict in zip(
             loners, curves, early, *steps, strict=True
         ):
             forecast, chart = own.forecast(day), own.envelope(day)
@@ -92,10 +97,11 @@ def learned(days):
     return baseline
 
 
-def test_unstacking_gives_back_each_key_to_the_byte():
+def test_taking_a_stack_apart_gives_back_each_key_to_the_byte():
     stacks = [learned(range(26)).stack, learned(range(26)).stack]
     stacks[1].thresholds.settle(0)
-    assert [*map(snapshot, unstack(stack(stacks), 2))] == [*map(snapshot, stacks)]
+    taken = [take(stack(stacks), np.array([key])) for key in range(2)]
+    assert [*map(snapshot, taken)] == [*map(snapshot, stacks)]
 
 
 def test_a_key_of_another_age_is_kin_and_is_issued_what_it_would_be_alone():
@@ -112,10 +118,15 @@ def test_keys_on_different_days_are_no_kin_and_do_not_stack():
         Cohort([behind, ahead])
 
 
-def test_a_cohort_knows_when_a_member_has_changed_without_it():
-    members = [learned(range(3)), learned(range(3))]
-    cohort = Cohort(members)
-    cohort.learn_one(curves_of(3, "count")[:2])
-    assert cohort.is_of(members)
-    members[1].accept_level(curves_of(3, "count")[0])
-    assert not cohort.is_of(members)
+def test_the_same_members_stay_stacked_until_one_changes_alone():
+    members, curves = [learned(range(3)), learned(range(3))], curves_of(3, "count")
+    Cohort(members).learn_one(curves[:2])
+    whole, other = members[0].seat[0], snapshot(members[0].apart())
+    Cohort(members)
+    assert [member.seat for member in members] == [(whole, 0), (whole, 1)]
+
+    members[1].accept_level(curves[0])
+    changed = snapshot(members[1])
+    Cohort(members[::-1])
+    assert members[0].seat[0] is not whole
+    assert [snapshot(member.apart()) for member in members] == [other, changed]
