@@ -1,4 +1,17 @@
+import os
+
 import pytest
+
+# As the command does, but before numpy is loaded. BLAS's other threads would only spin, on the
+# other worker's core.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+def pytest_collection_modifyitems(items):
+    """Files that need a broker take longest. They go first, so that the workers end together."""
+    slow = {item.path for item in items if item.get_closest_marker("kafka")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(scope="session")

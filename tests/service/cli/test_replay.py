@@ -93,10 +93,19 @@ def test_one_instant_in_any_spelling_falls_in_one_bin_whatever_the_hosts_zone(tm
         assert filled[["day", "bin", "value"]].to_numpy().tolist() == [["2024-05-01", 576, 7]]
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """A long replay's command, up to its state, and the tables that it makes."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    write_events(folder / "events.csv", 160.5, 1000, keys=list("abcdefgh"))
+    command = ["replay", folder / "events.csv", "--key", "key", "--bins", "48", "--state"]
+    daycurve(*command, state := folder / "state")
+    return command, {table: exported(table, state) for table in ("curves", "forecasts", "alerts")}
+
+
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, how):
-    write_events(tmp_path / "events.csv", 160.5, 1000, keys=list("abcdefgh"))
-    command = ["replay", tmp_path / "events.csv", "--key", "key", "--bins", "48", "--state"]
+def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, undisturbed, how):
+    command, tables = undisturbed
 
     def closed():
         try:
@@ -111,12 +120,9 @@ def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, 
         eventually(closed)
         first.send_signal(how)
     assert closed() < 8 * 160
-    for state in ("killed", "whole"):
-        daycurve(*command, tmp_path / state)
-    for table in ("curves", "forecasts", "alerts"):
-        pd.testing.assert_frame_equal(
-            exported(table, tmp_path / "killed"), exported(table, tmp_path / "whole")
-        )
+    daycurve(*command, tmp_path / "killed")
+    for name, table in tables.items():
+        pd.testing.assert_frame_equal(exported(name, tmp_path / "killed"), table)
 
 
 def test_a_second_writer_is_refused_and_a_reader_is_not(tmp_path):
