@@ -13,6 +13,8 @@ CELLS = 48
 """In a period. The conditional band is brought up to date this often: each half hour."""
 WIDTHS = (1 / 1024, 1 / 341, 1 / 128, 1 / 48, 1 / 24, 1 / 12, 1 / 6, 1 / 3, 1)
 """Shares of a period: 1, 4, 11 and 30 minutes, then 1, 2, 4 and 8 hours, and the day so far."""
+LATEST = 1 / 341
+"""Share of a period, 4 minutes, just before a short window. The window is conditioned on it too."""
 SIZE_FLOOR = 0.03
 """Of the day's mean rate. It is added to every size, so that an empty hour can be divided by."""
 RESOLUTION = 1e-4

@@ -22,6 +22,7 @@ from ..grid import Windows, grid_of, windows_of
 from ..measures import Readings
 from ..pooling import cumulative
 from .band import CONDITIONAL, Band
+from .latest import condition_on_latest
 from .silence import silences
 
 Spans = tuple[tuple[int, int], ...]
@@ -124,7 +125,7 @@ class Scan:
         forecast = self._totals[:, 4:]
         expected = np.repeat(forecast, 2, axis=1)
         revised = expected[:, CONDITIONAL:]
-        revised += self.size * self.windows.by_span(self._process[:, :1])
+        revised += self.size * self._conditional[0][:, None]
         if self.band.expectation.statistic.proportional and revised.min() < 0:
             np.maximum(revised, 0, out=revised, where=forecast >= 0)
         return expected
@@ -132,7 +133,7 @@ class Scan:
     @cached_property
     def variance(self) -> Array:
         """Before the floor."""
-        variance = self.windows.by_span(self._process[:, 1:3])
+        variance = np.stack([self.windows.by_span(self._process[:, 1]), self._conditional[1]], 1)
         variance *= np.square(self.size)
         variance += self.window_noise
         variance[:, CONDITIONAL:] *= self.windows.by_span(self._process[:, 3:])
@@ -242,6 +243,15 @@ class Scan:
         largest = max(size.max(), observed.max(), -observed.min(), self.noise.max() ** 0.5)
         by_bin = np.stack([weight, observed, size, self.noise, forecast], axis=1)
         return self.windows.totals(by_bin, np.float32 if largest < _SINGLE_UP_TO else float)
+
+    @cached_property
+    def _conditional(self) -> tuple[Array, Array]:
+        """(keys, widths, steps) μ and v of the conditional scan."""
+        means, variances = (self.windows.by_span(self._process[:, n]) for n in (0, 2))
+        if self.known != 0:
+            own = self.band.expectation, self.readings, self.noise, self.windows, self.known
+            condition_on_latest(means, variances, *own)
+        return means, variances
 
     @cached_property
     def _process(self) -> Array:

@@ -71,14 +71,14 @@ def test_incidents_on_every_third_day_blunt_nothing():
 
 
 class Gauge:
-    spec = CurveSpec(bins=288, measure="mean", bin_seconds=300)
-
-    def __init__(self, level, noise=0.0):
+    def __init__(self, level, noise=0.0, bins=288):
+        self.spec = CurveSpec(bins=bins, measure="mean", bin_seconds=86400 / bins)
         self.level, self.noise = level, noise
 
     def __call__(self, seed, index):
-        ones, times = np.ones(288), index + np.arange(288) / 288
-        noise = np.random.default_rng([seed, index]).normal(1, self.noise, 288)
+        bins = self.spec.bins
+        ones, times = np.ones(bins), index + np.arange(bins) / bins
+        noise = np.random.default_rng([seed, index]).normal(1, self.noise, bins)
         return Curve(Day(index, ones), self.level(times) * noise, ones, ones)
 
 
@@ -96,6 +96,19 @@ def test_a_day_of_a_billion_poisons_nothing(huge, noise):
 def test_a_constant_that_moves_is_one_incident_unless_it_barely_does(change, incidents):
     [own] = histories(Gauge(lambda times: 1e6 * (1 + change * (times > 20.5))), 60, [0])
     assert len(own) == incidents
+
+
+def test_a_sharp_step_is_seen_on_a_level_that_wanders_as_far_in_an_hour():
+    def level(times):
+        hourly = np.random.default_rng(int(times[0])).normal(0, 8, 25)
+        return (
+            200
+            + np.interp(24 * (times % 1), range(25), hourly)
+            + 18 * (abs(times - 40.515) < 0.003)
+        )
+
+    for own in histories(Gauge(level, 0.001, bins=1440), 41, range(2)):
+        assert [(one.kind, one.test) for day, one in own if day == 40] == [("surge", "conditional")]
 
 
 class Approvals:
