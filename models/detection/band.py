@@ -30,6 +30,8 @@ class Band(Stacked):
     lull: Array
     """(keys,) the evidence of a silence that runs on from the day before."""
     min_effect: float
+    recalled: Array | None = None
+    """(keys, bins) the rates of a presumed holiday, as it was kept before; NaN if it is new."""
 
     @property
     def whole(self) -> Mask:

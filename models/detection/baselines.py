@@ -191,7 +191,9 @@ class Baselines:
     def _issue(self, day: Day) -> Band:
         settings, predictors = self.settings, self.predictors
         expectation = predictors.standard(day)
-        events = quotient(np.abs(expectation.rate), expectation.quantum[:, None])
+        # Hours in which the key was shut on other holidays are no silence on a presumed one.
+        least = np.minimum(np.abs(expectation.rate), np.abs(predictors.expect(day).rate))
+        events = quotient(least, expectation.quantum[:, None])
         due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
         if not expectation.statistic.counts_events:
             due = due * predictors.lessening(day)
@@ -218,6 +220,7 @@ class Baselines:
             due.astype(np.float32),
             lull,
             settings.min_effect,
+            predictors.recalled(day),
         )
 
     def _judge(self, scan: Scan, key: int, score: float, edge: int, closed: bool) -> Judgement:

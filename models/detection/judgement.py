@@ -8,7 +8,7 @@ from ..curves import Array, Mask
 from ..forecasting.date_rules import special_kind
 from ..verdicts import Episode
 from .episodes import Departure, EpisodeFinder, spans
-from .routine import Routine, routine_of
+from .routine import Routine, routine_of, yearly_routines
 from .routines import Routines
 from .scan import Scan, Spans, inside
 
@@ -42,7 +42,7 @@ def judge(
     old, new = found[: carried is not None], found[carried is not None :]
     if new and all(departure.episode.ended_by != "superseded" for departure in old):
         latest = new[0].episode.fired
-        for routine in routines.excusing(scan.band.day):
+        for routine in routines.excusing(scan.band.day) + yearly_routines(scan.band):
             other = routine.scan(scan)
             if not _explains(other, scan, new[0].episode):
                 continue
@@ -82,7 +82,9 @@ def _review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
         )
     silences = [one for one in found if one.episode.kind == "silence"]
     faults = [one for one in found if _looks_like_a_fault(one, scan)]
-    outages = inside(spans((one for one in faults if one.episode.kind == "silence"), bins), bins)
+    outages = _empty_around(
+        spans((one for one in faults if one.episode.kind == "silence"), bins), events
+    )
     fault = bool(faults) and (48 * outages.sum() > bins or not _only_moved(scan, found))
     today = routine_of(scan, _empty_around(spans(silences, bins), events), excuses=not fault)
     if (

@@ -9,12 +9,13 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from .. import parameters as p
 from ..curves import Array, Mask, quotient
 from ..forecasting.change import Change
+from .band import Band
 from .scan import Scan, Spans
 
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    kind: Literal["daily", "weekly", "former", "settling"]
+    kind: Literal["daily", "weekly", "yearly", "former", "settling"]
     values: Change
     whole: Change
     """The same from before it began, as the forecast may since have gone part of the way."""
@@ -77,6 +78,15 @@ class Routine:
     def _departures(self, later: "Routine") -> tuple[Array, Array]:
         before = later.values.before
         return self.values.apply(before) - before, later.values.after - before
+
+
+def yearly_routines(band: Band) -> list[Routine]:
+    """A presumed holiday as one key has kept it before, if it has."""
+    if band.recalled is None or np.isnan(band.recalled).any():
+        return []
+    expectation, nowhere = band.expectation, np.zeros(band.expectation.spec.bins, bool)
+    change = Change(expectation.rate[0], band.recalled[0], expectation.statistic.proportional)
+    return [Routine("yearly", change, change, nowhere, nowhere, (), frozenset(), band.day.index)]
 
 
 def routine_of(scan: Scan, shut: Mask, *, excuses: bool) -> Routine:

@@ -76,7 +76,8 @@ class Ensemble:
         # In the first week the errors are those of unseen weekdays, and no expert's fault.
         scored = weighting.coverage[:, -1] * (self._days >= self._spec.season)[:, None]
         errors = values - made.pooling.profile
-        self._stack.learn_one(made.advice, errors, made.spread, scored)
+        # By absolute error alone, a sparse key would be forecast at its median, which is zero.
+        self._stack.learn_one(made.advice, errors, made.spread + weighting.event[:, None], scored)
         self._yardsticks.learn_one(made.candidates, values, scored)
         self._autoregression.learn_one(quotient(errors, made.spread).clip(-3, 3) * (scored > 0))
         self._detail.learn_one(day.index, rate, weight, weighting.trust[:, -1])
@@ -106,11 +107,12 @@ class Ensemble:
         """(keys,) the mean size of a rate, over the week."""
         return np.abs(self._fitted().means).mean(axis=(1, 2)) + p.SMALLEST
 
-    def rest_day(self) -> Array:
-        """(keys, blocks) the profile of the weekday that is least like the others."""
+    def rest_day(self, weekend: Collection[int]) -> Array:
+        """(keys, blocks) the profile of the day of the weekend that is least like other days."""
         profiles = self._fitted().means
-        unlike = np.abs(profiles[:, :, None] - profiles[:, None]).sum(axis=(2, 3))
-        return profiles[np.arange(len(profiles)), unlike.argmax(axis=1)]
+        resting = profiles[:, [self._weekday(day) for day in sorted(weekend)] or slice(None)]
+        unlike = np.abs(resting[:, :, None] - profiles[:, None]).sum(axis=(2, 3))
+        return resting[np.arange(len(resting)), unlike.argmax(axis=1)]
 
     def shift(self, key: int, change: Change, weekdays: Collection[int]) -> None:
         """Rewrite a key's past on these weekdays, as if the change had always been."""

@@ -67,10 +67,17 @@ class Predictors:
         rates = rates.clip(self.limits[:, :1], self.limits[:, 1:])
         return replace(expectation, rate=rates, dated=covariance)
 
+    def recalled(self, day: Day) -> Array | None:
+        """(keys, bins) the rates of a presumed holiday; NaN for a key that has not seen it yet."""
+        _, rates, _, dated = self._issue(day)
+        if not dated.presumed:
+            return None
+        return np.where(np.reshape(dated.adjustments[0].recurring, (-1, 1)), rates, np.nan)
+
     def lessening(self, day: Day) -> Array:
         """(keys, bins) the share of the usual events that the date leaves, at most 1."""
-        ordinary = or_zero(self._issue(day)[3].ordinary)
-        return quotient(np.abs(self.standard(day).rate), np.abs(ordinary), 1.0).clip(max=1)
+        _, _, expectation, dated = self._issue(day)
+        return quotient(np.abs(expectation.rate), np.abs(or_zero(dated.ordinary)), 1.0).clip(max=1)
 
     def planned(self, day: Day) -> tuple[Array, Array]:
         """(keys, bins) the weight and the events that each bin should have, once it is observed."""
@@ -173,7 +180,7 @@ class Predictors:
                 raise ValueError(f"day {day.index} is not after the last learned, {self.last_day}")
             ordinary = (self.chosen if self.chosen.models else self.ensemble).forecast(day)
             dated = self.dated.forecast(
-                self._dating(day), ordinary, partial(self._rest_day, ordinary)
+                self._dating(day), ordinary, partial(self._rest_day, day, ordinary)
             )
             rates = dated.rates.clip(self.limits[:, :1], self.limits[:, 1:])
             ahead = 1 if self.last_day is None else day.index - self.last_day
@@ -186,8 +193,10 @@ class Predictors:
         """A chosen model stays as its paper has it, and knows only of what was declared."""
         return replace(day, facts=DayFacts(events=day.facts.events)) if self.chosen.models else day
 
-    def _rest_day(self, ordinary: Array) -> Array:
-        return ordinary if self.chosen.models else connect(self.ensemble.rest_day(), self.spec.bins)
+    def _rest_day(self, day: Day, ordinary: Array) -> Array:
+        if self.chosen.models:
+            return ordinary
+        return connect(self.ensemble.rest_day(day.facts.weekend), self.spec.bins)
 
     def _widen_limits(self, readings: Readings) -> None:
         rates = readings.rate * (readings.weight > 0)

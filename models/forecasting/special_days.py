@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves import Array, Day, quotient
+from ..curves import Array, Day, Mask, quotient
 from ..facts import UNNAMED, Occasion
 from ..pooling import connect, means
 from .date_rules import Kind, special_kind
@@ -70,6 +70,8 @@ class Adjustment:
     """(keys,) of the log level within `span`."""
     presumed: bool = False
     """Nobody declared it."""
+    recurring: Mask | bool = False
+    """(keys,) it is a holiday that the key has seen before."""
 
     @property
     def factor(self) -> Array:
@@ -132,7 +134,7 @@ class SpecialDays:
                 ordinary + rest * (rest_day - ordinary), _PRIOR_WEIGHT, _UNKNOWN * day.holiday
             )
         ]
-        fading = _SAME_NAME
+        fading, shaped = _SAME_NAME, _shaped(sum(past.kind == kind for past in self._past))
         untried = not day.holiday and all(past.kind != "holiday" for past in self._past)
         for past in reversed(self._past):
             if _same(past, name, kind):
@@ -147,19 +149,20 @@ class SpecialDays:
             else:
                 continue
             weight *= 0.1 if past.day_off and not day_off else 1.0
-            curve = _curve(past, ordinary, rest_day, shaped=1.0 if past.name == name else 0.5)
+            curve = _curve(past, ordinary, rest_day, 1.0 if past.name == name else shaped)
             # Dates that are only listed share a name, and may have nothing else in common.
             doubt = _SEEN if past.name == name != UNNAMED else _UNKNOWN
             curve = ordinary + share * (curve - ordinary)
             proposals.append(_Proposal(curve, weight * past.weight, doubt))
-        return replace(_agreed(name, slice(None), ordinary, proposals), presumed=not day.holiday)
+        seen = sum(past.weight for past in self._past if _same(past, name, kind))
+        made = _agreed(name, slice(None), ordinary, proposals)
+        return replace(made, presumed=not day.holiday, recurring=np.full(len(ordinary), seen > 0.5))
 
     def _event(self, event: Occasion, before: Array) -> Adjustment:
         size, doubt = (1.0, _UNKNOWN) if event.size is None else (event.size, _ANNOUNCED)
         proposals, weight = [_Proposal(size * before, _PRIOR_WEIGHT, doubt)], 1.0
         earlier = [past for past in reversed(self._past) if _same(past, event.name, "event")]
-        # A shape is partly noise, of which several days together have less.
-        shaped = len(earlier) / (len(earlier) + 1)
+        shaped = _shaped(len(earlier))
         for past in earlier:
             if event.size is not None:
                 # What carries over is how far off the announcement was.
@@ -181,6 +184,11 @@ class _Proposal:
 
 def _same(past: Precedent, name: str, kind: Kind) -> bool:
     return (past.name, past.kind) == (name, kind)
+
+
+def _shaped(days: int) -> float:
+    """How much of a day's shape to keep. It is partly noise, of which several days have less."""
+    return max(days, 1) / (max(days, 1) + 1)
 
 
 def _fit(

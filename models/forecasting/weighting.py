@@ -29,6 +29,8 @@ class Weighting:
     """(keys, days, blocks) the ring's, over that of a typical block."""
     noise: Array
     """(keys,) times `spread`, the standard deviation of an ordinary block."""
+    event: Array
+    """(keys,) the least error that can be an outlier: one event, for a sparse key."""
 
 
 def spread(statistic: Statistic, profiles: Array) -> Array:
@@ -55,13 +57,14 @@ def weigh(ring: DayRing, statistic: Statistic) -> Weighting:
     outlyingness = quotient(distance.sum(axis=2), active.sum(axis=2))
     ordinary = or_zero(pointwise_median(np.where(outlyingness > 0, outlyingness, np.nan), axis=1))
     noise = _MEAN_TO_DEVIATION * ordinary
-    limit = p.ODD_BLOCK * noise[:, None, None] + _one_event(values, usual)[:, None, None] / scale
+    event = _one_event(values, usual)
+    limit = p.ODD_BLOCK * noise[:, None, None] + event[:, None, None] / scale
     # An hour that is far from its median on a quarter of busy days is just a noisy hour.
     often = np.sort(distance, axis=1)[np.arange(len(seen)), -1 - seen.any(axis=2).sum(axis=1) // 4]
     limit = np.maximum(limit, often[:, None] * (seen.sum(axis=1, keepdims=True) > 7))
     excess = quotient(outlyingness, p.ODD_DAY * ordinary[:, None]).clip(max=1e6)
     trust = np.minimum(quotient(limit, distance, 1.0), 1) / (1 + excess[..., None] ** 4)
-    return Weighting(median, trust * seen, coverage, noise)
+    return Weighting(median, trust * seen, coverage, noise, event)
 
 
 def _wild(ring: DayRing) -> Mask:

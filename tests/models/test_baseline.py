@@ -158,10 +158,7 @@ def test_alerts_begin_after_two_weeks_and_the_status_says_how_far_to_trust_them(
     assert BUSY.warm().status().calibrated
 
 
-TOO_OFTEN = pytest.mark.xfail(strict=True, reason="sparse keys alert on 8% of days, not 5%")
-
-
-@pytest.mark.parametrize("events", [pytest.param(50, marks=TOO_OFTEN), 100_000])
+@pytest.mark.parametrize("events", [50, 100_000])
 def test_the_share_of_healthy_days_alerted_is_near_the_setting(events):
     """Over eight histories, since one alone may be off twofold. Each band meets four draws."""
     alerted = []

@@ -123,6 +123,14 @@ def test_five_events_a_day_are_forecast_as_five():
     assert 0 <= expected.min() <= expected.max() < 4 * intensity(0, events=5).max()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_event_a_day_is_never_forecast_as_many(seed):
+    model, rate = Auto(CurveSpec()), counts(events=1, seed=seed)
+    for index in range(MONDAY, MONDAY + 100):
+        total = teach(model, rate, index, 1).forecast(day(index + 1)).sum()
+        assert total < 6
+
+
 def test_heavy_tailed_amounts_with_refunds_give_a_smooth_forecast():
     random = np.random.default_rng(0)
 

@@ -17,7 +17,8 @@ USUAL = 40 * (1.2 - np.cos(np.linspace(0, 2 * np.pi, BINS)))
 class Shop:
     """Five weeks old. Its weekend has half the traffic."""
 
-    def __init__(self):
+    def __init__(self, week=(1, 1, 1, 1, 1, 0.5, 0.5)):
+        self._week = week
         self.baseline = Baseline(CurveSpec(bins=BINS, bin_seconds=1800))
         self.index, self._random = 0, np.random.default_rng(0)
         self.wait(36)
@@ -28,7 +29,7 @@ class Shop:
 
     def live(self, factor=1.0, **facts):
         """One day, and its episodes."""
-        rate = USUAL * factor * (0.5 if self.index % 7 > 4 else 1)
+        rate = USUAL * factor * self._week[self.index % 7]
         counts = self._random.poisson(rate).astype(float)
         curve = Curve(self.day(**facts), counts, np.ones(BINS), counts)
         verdict = self.baseline.score_one(curve)
@@ -73,6 +74,39 @@ def test_a_presumed_holiday_neither_hides_a_fall_nor_makes_a_surge(factor, alert
     shop.wait(8)
     assert shop.expects(holiday="second") < 0.6
     assert bool(shop.live(factor, holiday="second")) == alerts
+
+
+@pytest.mark.parametrize(("factor", "alerts"), [(0.3, False), (1.0, False), (0.05, True)])
+def test_a_presumed_holiday_that_is_kept_as_it_was_before_is_no_news(factor, alerts):
+    shop = Shop()
+    assert shop.live(0.3, holiday="feast")
+    shop.wait(13)
+    assert bool(shop.live(factor, holiday="feast")) == alerts
+
+
+def test_hours_that_were_shut_on_other_holidays_are_no_silence():
+    shop, half_day = Shop(), np.arange(BINS) < 30
+    assert [one.test for one in shop.live(half_day, holiday="first")] == ["silence"]
+    for name in ("second", "third"):
+        shop.wait()
+        shop.live(half_day, holiday=name)
+    shop.wait()
+    due = shop.baseline.stack.band(shop.day(holiday="fourth")).due[0]
+    assert due[32:].sum() < 0.25 * USUAL[32:].sum()
+    assert due[:28].sum() > 0.8 * USUAL[:28].sum()
+
+
+def test_a_holiday_that_was_not_kept_does_not_raise_the_days_after_it():
+    shop = Shop()
+    shop.live(0.3, holiday="first")
+    shop.wait(13)
+    shop.live(1.0, holiday="second")
+    assert shop.expects() == pytest.approx(1, abs=0.04)
+
+
+def test_a_first_holiday_is_like_the_weekend_and_not_like_a_closing_day_in_the_week():
+    shop = Shop(week=(1, 1, 0, 1, 1, 1.2, 1.5))
+    assert 1.1 < shop.expects(declared=True, holiday="first") < 1.5
 
 
 def test_events_of_one_name_teach_each_other_and_nothing_else():
