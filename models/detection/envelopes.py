@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import parameters as p
 from ..curves import Array, quotient
 from ..forecasting.predictors import Predictors
 from ..grid import windows_at
@@ -69,4 +70,6 @@ def _per_bin(predictors: Predictors, scan: Scan, readings: Readings, which: int)
     counted = 1.0 * (readings.weight > 0) if spec.additive else readings.weight
     earlier, weight = scan.windows.totals(np.array([explained, counted]))[:, :, 0]
     bounds = quotient(scan.bounds(which)[:, :, 0] + earlier, weight * (weight > 1e-9), np.nan)
+    # Windows that are not judged, as around a daily batch, have no band.
+    bounds[scan.limits[:, :, which, 0].swapaxes(0, 1) > p.LARGEST**0.5] = np.nan
     return bounds.clip(predictors.limits[:, :1], predictors.limits[:, 1:])

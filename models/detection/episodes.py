@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, Indices, Mask, quotient
+from ..pooling import cumulative
 from ..verdicts import Ending, Episode
 from .band import CONDITIONAL, MIDNIGHT
 from .breaches import Breach, breach_at, opened_by, silent
+from .moved import moved_batch
 from .scan import Scan, Spans
 
 
@@ -88,6 +90,9 @@ class EpisodeFinder:
                 if not len(steps):
                     return found
                 current = _begin(scan, breach_at(scan, int(steps[0])), found)
+            # A day that has long been out on the other side is off in its shape.
+            if -current.breach.side in {one.breach.side for one in found if self._is_long(one)}:
+                current = replace(current, two_sided=True)
             course = _Course(
                 Scan(band, readings, explained, current.onset), current, self._edge, self._one_sided
             )
@@ -96,6 +101,10 @@ class EpisodeFinder:
             if ended.episode.ended is None:
                 return found
             current = successor and _begin(course.scan, successor, [])
+
+    def _is_long(self, departure: Departure) -> bool:
+        start, stop = departure.span(self._bins)
+        return 24 * (stop - start) >= p.LONGEST_HOLD * self._bins
 
 
 def _begin(scan: Scan, breach: Breach, earlier: list[Departure]) -> Departure:
@@ -127,6 +136,7 @@ class _Course:
         self._silent = silent(scan)
         self._outside = np.abs(scan.excess[0]) > 1
         self._hour = int(grid.widths[grid.hour])
+        self._batch = moved_batch(scan, departure.episode)
 
     def follow(self, closed: bool) -> tuple[Departure, int, Breach | None]:
         """The departure as it stands, the edge up to which it was followed, and its successor."""
@@ -196,7 +206,7 @@ class _Course:
         breach, episode = departure.breach, departure.episode
         least = p.HOLD_MINUTES * 60 / self.scan.band.expectation.spec.bin_seconds
         most = max(p.LONGEST_HOLD * self._hour, least)
-        if departure.two_sided:
+        if departure.two_sided or self._batch.any():
             return most
         if breach.effect >= 0.5:
             return least
@@ -247,9 +257,11 @@ class _Course:
             0
         ] * np.sqrt(1 + level * (side > 0))
         worse = beyond & (effect > 2 * level) & (self._starts >= settled)
+        batch = cumulative(self._batch)
+        of_batch = batch[grid.ends] > batch[self._starts]
         grave = (
             (effect < 0)
-            & (self._one_sided | (side > 0) & (effect < -0.5))
+            & (self._one_sided | (side > 0) & (effect < -0.5) & ~of_batch)
             & (self._starts >= episode.fired)
         )
         windows = self._outside & (worse | grave)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from traffic import Story, Traffic, at, between, histories, two_peaks
 
+from daycurve.models.baseline import Baseline
 from daycurve.models.forecasting.change import Change
 
 HOURS = (np.arange(1024) + 0.5) * 24 / 1024
@@ -30,8 +31,8 @@ def test_a_rest_day_that_comes_and_goes_is_one_incident():
 
 def test_a_month_of_other_habits_alerts_only_as_it_begins():
     late = two_peaks(HOURS - 3) / two_peaks(HOURS)
-    for days in days_alerted(BUSY, lambda day: late if 30 <= day < 55 else 1, 62):
-        assert days in ([30], [30, 31])
+    for own in histories(Story(BUSY, lambda day: late if 30 <= day < 55 else 1), 62, **STRICT):
+        assert [day for day, _ in own] in ([30], [30] * 2, [30] * 3)
 
 
 @pytest.mark.parametrize("length", [4, 10])
@@ -43,8 +44,16 @@ def with_batch(hour):
     return 1 + 12 * np.isin(np.arange(1024) - at(hour), [0, 1]) / two_peaks(HOURS)
 
 
-def test_a_batch_job_that_moves_by_an_hour_alerts_on_one_day():
-    assert days_alerted(BUSY, lambda day: with_batch(6.2 + (day >= 30)), 45) == [[30]] * 4
+@pytest.mark.parametrize("hours", [1, -1])
+def test_a_batch_job_that_moves_by_an_hour_is_one_incident(hours):
+    found = histories(Story(BUSY, lambda day: with_batch(6.2 + hours * (day >= 30))), 45, **STRICT)
+    assert [[day for day, _ in own] for own in found] == [[30]] * 4
+
+
+def test_a_small_surge_does_not_hide_the_loss_of_the_batch_after_it():
+    story = Story(BUSY, lambda day: between(5.2, 5.3, 20) if day == 30 else with_batch(6.2))
+    for own in histories(story, 31, **STRICT):
+        assert [one.observed > one.expected for _, one in own] == [True, False]
 
 
 def test_a_batch_job_that_wanders_is_quiet_and_is_missed_when_it_fails():
@@ -53,6 +62,15 @@ def test_a_batch_job_that_wanders_is_quiet_and_is_missed_when_it_fails():
         days_alerted(BUSY, lambda day: 1 if day == 48 else with_batch(starts[day]), 50)
         == [[48]] * 4
     )
+
+
+def test_the_chart_has_no_band_where_a_batch_wanders():
+    baseline, starts = Baseline(BUSY.spec), np.random.default_rng(0).uniform(6.3, 6.7, 28)
+    for index, start in enumerate(starts):
+        baseline.learn_one(BUSY.day(index, with_batch(start)))
+    upper = baseline.envelope(BUSY.day(28).day).upper
+    assert np.isnan(upper[at(6.5)])
+    assert np.nanmax(upper) < 5 * BUSY.events / 1024
 
 
 def test_the_same_midday_outage_on_two_days_running_pages_twice():
