@@ -12,6 +12,7 @@ import dataclasses
 import inspect
 import sys
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from functools import cache, cached_property, partial
 from itertools import chain, repeat
 from typing import Any
@@ -66,13 +67,12 @@ class _Writer:
             case "shared":
                 return [tag]
             case "dict":
-                return [tag, [[self.dump(key), self.dump(item)] for key, item in value.items()]]
+                return [tag, [self._all(pair) for pair in value.items()]]
             case "value":
                 return [tag, _name(type(value)), self._each(_fields(value))]
             case "object":
                 return self._object(value)
-        items = [item if type(item) in _PLAIN else self.dump(item) for item in value]
-        return [tag, items, getattr(value, "maxlen", None)]
+        return [tag, self._all(value), getattr(value, "maxlen", None)]
 
     def _object(self, value: Any) -> list[Any]:
         if id(value) in self._numbers:
@@ -81,6 +81,9 @@ class _Writer:
         if hasattr(value, "__setstate__"):
             return ["native", _name(type(value)), self.dump(value.__getstate__())]
         return ["object", _name(type(value)), self._each(_fields(value))]
+
+    def _all(self, items: Iterable[Any]) -> list[Any]:
+        return [item if type(item) in _PLAIN else self.dump(item) for item in items]
 
     def _each(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {name: x if type(x) in _PLAIN else self.dump(x) for name, x in fields.items()}
@@ -93,14 +96,14 @@ class _Reader:
         self._objects: list[object] = []
 
     def load(self, fresh: Any, node: Any) -> Any:
-        if not isinstance(node, list):
-            fits = node is None or type(fresh) in _PLAIN or np.isscalar(fresh)
-            _require(fits, "a number is misplaced")
-            return node
+        if type(node) is not list:
+            if type(fresh) in _PLAIN or node is None or np.isscalar(fresh):
+                return node
+            raise ValueError("a number is misplaced")
+        if node[0] == "array":  # most nodes are
+            return _array(fresh, node[1], node[2], node[3])
         tag, *body = node
         match tag:
-            case "array":
-                return _array(fresh, *body)
             case "shared":
                 _require(_is_shared(fresh), "a shared object is absent")
                 return fresh
@@ -122,7 +125,7 @@ class _Reader:
         makes_its_own = isinstance(target, defaultdict) and target.default_factory
         items = {}
         for key_node, node in pairs:
-            key = self.load(None, key_node)
+            key = key_node if type(key_node) is str else self.load(None, key_node)
             items[key] = self.load(target[key] if makes_its_own or key in target else None, node)
         target.clear()
         for key, item in items.items():
@@ -152,6 +155,8 @@ class _Reader:
         return fresh
 
     def _value(self, fresh: Any, name: str, nodes: dict[str, Any]) -> Any:
+        if type(fresh) is CurveSpec and vars(fresh) == nodes:  # most models hold it
+            return fresh
         kind: Any = _defined_here(name) if fresh is None else type(fresh)
         _require(dataclasses.is_dataclass(kind), "the fresh model has no place for a {}", name)
         _require(_name(kind) == name, "it holds a {}", name)
@@ -177,8 +182,8 @@ class _Reader:
 
 def _array(fresh: Any, dtype: str, shape: list[int], data: bytes) -> np.ndarray:
     array = np.frombuffer(data, dtype).reshape(shape)
-    if isinstance(fresh, np.ndarray) and fresh.size:
-        _require(fresh.shape == array.shape, "an array is {}, not {}", array.shape, fresh.shape)
+    if isinstance(fresh, np.ndarray) and fresh.shape != array.shape and fresh.size:
+        raise ValueError(f"an array is {array.shape}, not {fresh.shape}")
     return array.copy()
 
 
@@ -205,16 +210,21 @@ def _fields(value: Any) -> dict[str, Any]:
     slots, unsaved = _layout(type(value))
     if not slots and not hasattr(value, "__dict__"):
         raise TypeError(f"cannot save a {_name(type(value))}")
-    fields = {name: getattr(value, name) for name in slots if hasattr(value, name)}
-    every = getattr(value, "__dict__", {}) | fields
-    return {name: x for name, x in every.items() if name not in unsaved and name[:2] != "__"}
+    fields = dict(getattr(value, "__dict__", ()))
+    for name in slots:
+        if hasattr(value, name):
+            fields[name] = getattr(value, name)
+    for name in unsaved:
+        fields.pop(name, None)
+    return fields
 
 
 @cache
 def _layout(kind: type) -> tuple[list[str], set[str]]:
     """A class's slots, and its attributes that are not saved."""
     slots = [name for base in kind.__mro__ for name in getattr(base, "__slots__", ())]
-    return slots, {*getattr(kind, "transient", ()), *derived(kind)}
+    slots = [name for name in slots if not name.startswith("__")]
+    return slots, {*getattr(kind, "transient", ()), *derived(kind), "__orig_class__"}
 
 
 @cache
@@ -229,7 +239,7 @@ def _is_shared(value: Any) -> bool:
 
 def _is_mapping(value: Any) -> bool:
     # river keeps its weights in a compiled mapping that is no dict.
-    return all(hasattr(type(value), verb) for verb in ("items", "clear", "__setitem__"))
+    return type(value) is dict or all(hasattr(type(value), verb) for verb in ("items", "clear", "__setitem__"))
 
 
 @cache
