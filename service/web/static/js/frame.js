@@ -34,7 +34,7 @@ export function topBar(page, status, answering) {
       "nav",
       tab("", "Overview", ["", "key"]),
       tab("alerts", "Alerts", ["alerts", "alert"], alarms),
-      tab("events", "Events", ["events"]),
+      tab("events", "Calendar", ["events"]),
       tab("feed", "Feed", ["feed"]),
     ),
     status?.monitors.some((monitor) => monitor.simulated) &&

@@ -40,6 +40,7 @@ export function outside({ observed, lower, upper }) {
 /**
  * A period's first windows hold few bins, and the band around them is so wide that it would dwarf
  * the rest. This leaves out those before `settled` that are, unless the curve is outside there.
+ * The spike that one event makes in such a window, as a rate per hour, goes with them.
  */
 export function trimmed(band, settled) {
   const { lower, upper } = band;
@@ -49,7 +50,9 @@ export function trimmed(band, settled) {
   const limit = Math.max(1.25 * reach(settled), usual / 3);
   const first = lower.findIndex((_, i) => i >= settled || reach(i) <= limit || curve[i] != null);
   const cut = (side) => side.map((value, i) => (i < first ? null : value));
-  return { ...band, lower: cut(lower), upper: cut(upper) };
+  const isSpike = (value, i) => i < first && value > (upper[first] ?? Infinity);
+  const observed = band.observed.map((value, i) => (isSpike(value, i) ? null : value));
+  return { ...band, observed, lower: cut(lower), upper: cut(upper) };
 }
 
 /** The extent of some lines and their band, which is cut off before it can flatten them. */

@@ -18,7 +18,7 @@ export async function eventsPage(params, status) {
   const content = [
     heading(
       "h1",
-      "Events",
+      "Calendar",
       `${format.count(events.total, "declared event")}, the latest first`,
       ...(status.monitors.length ? [importButton(status), declareButton(status)] : []),
     ),
@@ -33,7 +33,7 @@ export async function eventsPage(params, status) {
       pager(events, +params.offset || 0, PAGE_SIZE),
     ),
   ];
-  return { title: "Events", content };
+  return { title: "Calendar", content };
 }
 
 /** With a `key` and a `day`, the form starts from them. */

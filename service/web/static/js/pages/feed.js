@@ -48,6 +48,7 @@ export function feedPage(_, status) {
   const { word, detail } = feedHealth(status);
   const sources = status.sources.map((source) => {
     const heard = `heard ${format.duration(Math.max(format.secondsBetween(source.confirmed_at, status.now), 0))} ago`;
+    if (source.source.startsWith("files:")) return pair("A replay of files", "", heard);
     return pair(
       source.source,
       source.lag == null ? "" : `lag ${format.whole(source.lag)}`,
