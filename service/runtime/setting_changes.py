@@ -76,7 +76,8 @@ def _differences(
         if getattr(state.settings.fields(), key) != getattr(settings.fields(), key):
             sentence = (
                 f"The stored curves of monitor {name!r} were made with {key} = "
-                f"{_shown(before[key])}, and events are now added to them with {_shown(after[key])}"
+                f"{_shown(before[key])}, and events are now added to them "
+                f"with {key} = {_shown(after[key])}"
             )
             remedy = (
                 "Unless a field was only renamed, put the new settings in a [monitors.NAME] table "

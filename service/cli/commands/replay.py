@@ -42,7 +42,7 @@ def replay(
             return
         with Database(config.service.state, create=True) as database, database.consuming():
             meter = ReplayProgress(database, list(config.monitors))
-            notes = [*source.assumptions, *changes_of_meaning(database, config)]
+            changes = changes_of_meaning(database, config)
             replay_into(
                 database,
                 source,
@@ -52,7 +52,7 @@ def replay(
                 cores=usable_cores(),
             )
             display.close()
-            _summarise(database, config, notes, meter.before)
+            _summarise(database, config, source.assumptions, changes, meter.before)
             if report is not None:
                 _write_report(database, config, files, report)
 
@@ -93,7 +93,11 @@ def _write_report(database: "Database", config: Config, files: list[str], report
 
 
 def _summarise(
-    database: "Database", config: Config, assumptions: list[str], before: dict[str, dict[str, int]]
+    database: "Database",
+    config: Config,
+    assumptions: list[str],
+    changes: list[str],
+    before: dict[str, dict[str, int]],
 ) -> None:
     from shlex import quote
 
@@ -117,5 +121,8 @@ def _summarise(
         raise InputError("no event could be used")
     state = f"--state {quote(database.name)}"
     console.print()
+    for change in changes:
+        warning = f"Warning: {change}. To keep the two apart, replay into a new --state."
+        console.print(plain(warning), style="yellow", soft_wrap=True)
     console.print(plain(f"See it: daycurve serve {state}"), soft_wrap=True)
     console.print(plain(f"Export: daycurve export curves|forecasts|alerts {state}"), soft_wrap=True)

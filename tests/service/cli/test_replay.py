@@ -34,7 +34,9 @@ def test_adding_to_curves_that_were_keyed_otherwise_is_pointed_out(tmp_path):
     command = ("replay", file, "--state", tmp_path / "state")
     for _ in range(2):
         assert "were made with" not in daycurve(*command, "--key", "key")
-    assert "made with key = key, and events are now added to them with none" in daycurve(*command)
+    *_, warning, _, _ = daycurve(*command).splitlines()
+    assert "made with key = key, and events are now added to them with key = none" in warning
+    assert "a new --state" in warning
 
 
 def test_a_key_that_the_locale_cannot_show_is_escaped(tmp_path):
