@@ -1,4 +1,4 @@
-"""The rate with `event_id` set, which keeps a row for each event."""
+"""Reading Kafka with `event_id` and without, and with many ids remembered already."""
 
 from pathlib import Path
 
@@ -7,24 +7,43 @@ from broker import Broker
 from postgres import Postgres
 
 from daycurve.connectors.store import Database
+from daycurve.stream.ingest.event_ids import EventIds
 
 from .processes import heading, row, running
+from .replicas import measure
 from .throughput import BINS, KEYS, count
 from .workload import BIN, NOON, PARTITIONS, Payments, run_command, stored_counts, stored_rate, warm
 
 
 def run(folder: Path, scale: float) -> None:
-    payments = Payments.steady(round(2_000_000 * scale), KEYS, NOON, BINS * BIN)
-    total = len(payments.time)
-    heading("store", "events/s", "counts")
+    payments = Payments.steady(total := round(2_000_000 * scale), KEYS, NOON, BINS * BIN)
+    heading("store", "ids remembered before", "events/s", "monitor locked", "counts")
     with Broker(folder / "broker") as broker, Postgres() as postgres:
         topic = broker.create_topic(partitions=PARTITIONS)
         payments.publish(broker, topic)
-        stores = {"SQLite": folder / "state", "PostgreSQL": postgres.create_database()}
-        for name, state in stores.items():
-            warm(state, KEYS, total / (BINS * BIN / 1e6), NOON)
-            command = [*run_command(folder, state, broker, topic), "--event-id", "card"]
-            with Database(state) as database, running(command, folder / "log"):
-                rate = stored_rate(database, total)
-                exact = np.array_equal(stored_counts(database, KEYS, NOON, BINS), count(payments))
-            row(name, f"{rate:,.0f}", "exact" if exact else "WRONG")
+        for kind in ("SQLite", "PostgreSQL"):
+            for held in (None, 0, 10 * total):
+                state = folder / f"state-{held}" if kind == "SQLite" else postgres.create_database()
+                warm(state, KEYS, total / (BINS * BIN / 1e6), NOON)
+                command = run_command(folder, state, broker, topic)
+                command += [] if held is None else ["--event-id", "card"]
+                with Database(state) as database:
+                    _remember(database, held or 0)
+                    with running(command, folder / "log"):
+                        figures = _figures(database, total)
+                    counts = stored_counts(database, KEYS, NOON, BINS)
+                verdict = "exact" if np.array_equal(counts, count(payments)) else "WRONG"
+                row(kind, "no event_id" if held is None else f"{held:,}", *figures, verdict)
+
+
+def _remember(database: Database, count: int) -> None:
+    ids = np.sort(np.random.default_rng(0).integers(-(2**63), 2**63, count))
+    with database.write() as store:
+        EventIds(store, "default").remember(ids, np.full(count, NOON))
+
+
+def _figures(database: Database, total: int) -> tuple[str, str]:
+    if database.folder:
+        return f"{stored_rate(database, total):,.0f}", ""
+    rate, locked = measure(database, total)
+    return f"{rate:,.0f}", f"{locked:.0%}"

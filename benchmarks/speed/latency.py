@@ -32,7 +32,7 @@ def run(folder: Path, scale: float) -> None:
     with pinned_broker(folder) as broker:
         topic, total = broker.create_topic(partitions=PARTITIONS), round(EVENTS * scale)
         Payments.steady(total, KEYS, NOON, BINS * BIN).publish(broker, topic)
-        load = daycurve(folder, broker, topic, total, "confluent")[0] / 2
+        load = daycurve(folder, broker, topic, total, "kafka-python")[0] / 2
         looks = max(round(_LOOKS * scale), 5)
         # The keys that fall silent take their share of the load with them.
         delays, sent = _delays(folder, broker, load / (1 - (looks + 1) / 2 / KEYS), looks)
@@ -45,7 +45,7 @@ def _delays(folder: Path, broker: Broker, load: float, looks: int) -> tuple[list
     topic, state = broker.create_topic(partitions=PARTITIONS), folder / "state"
     warm(state, KEYS, load / _SPEED, NOON)
     with Receiver() as receiver, Database(state) as database:
-        alerts = f'client = "confluent"\n[alerts]\nwebhook = "{receiver.url}"\nmax_age = "9999d"'
+        alerts = f'[alerts]\nwebhook = "{receiver.url}"\nmax_age = "9999d"'
         with running(
             run_command(folder, state, broker, topic, alerts), folder / "log", WORKER_CORE
         ):

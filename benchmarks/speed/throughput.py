@@ -15,7 +15,6 @@ from .processes import (
     BROKER_CORE,
     CACHE,
     PEERS,
-    ROUNDS,
     WORKER_CORE,
     Command,
     finish,
@@ -40,47 +39,60 @@ from .workload import (
 
 KEYS, BINS = 200, 42
 EVENTS = 6_000_000
-_SLOWEST = "Quix Streams"
-"""It takes ten minutes, and so runs once."""
+_TURNS = 3
+_SLOW = ("bare poll loop, kafka-python", "Bytewax", "Quix Streams")
+"""These would take minutes, and so read a tenth as many events, once."""
+Turn = tuple[float, float, bool | None]
+"""Events a second, peak megabytes, and whether the counts were exact, where they were checked."""
 
 
 def run(folder: Path, scale: float) -> None:
-    payments = Payments.steady(round(EVENTS * scale), KEYS, NOON, BINS * BIN)
-    expected = count(payments)
-    # One later event for each key closes the peers' last windows.
-    closers = Payments(np.full(KEYS, NOON + (BINS + 1) * BIN), np.arange(KEYS))
-    total, peers = len(payments.time) + KEYS, _peers()
+    peers, results = _peers(), defaultdict[str, list[Turn]](list)
     with pinned_broker(folder) as broker:
-        topic = broker.create_topic(partitions=PARTITIONS)
-        payments.publish(broker, topic)
-        closers.publish(broker, topic)
-        results = defaultdict(list)
-        for turn in range(ROUNDS):
-            for client in ("confluent", "kafka-python"):
+        topic, total, expected = _filled(broker, round(EVENTS * scale))
+        for _ in range(_TURNS):
+            for client in ("kafka-python", "confluent"):
                 rate, megabytes, counts = daycurve(folder, broker, topic, total, client)
                 exact = np.array_equal(counts, expected)
                 results[f"daycurve, {client}"].append((rate, megabytes, exact))
                 results[f"released, {client}"].append(
                     (*rate_of(versions()[1], folder, broker, topic, total, client), None)
                 )
-            for name, command in peers.items():
-                if name != _SLOWEST or turn == 0:
-                    output = folder / f"{name}-{turn}.csv"
-                    done = finish([*command, broker.address, topic, total, output], WORKER_CORE)
-                    exact = np.array_equal(_read(output), expected) if output.exists() else None
-                    results[name].append((float(done.output.split()[-1]), done.megabytes, exact))
+            for name in (name for name in peers if name not in _SLOW):
+                results[name].append(_turn(folder, peers[name], broker, topic, total, expected))
+        shorter = _filled(broker, round(EVENTS * scale / 10))
+        for name in _SLOW:
+            results[name].append(_turn(folder, peers[name], broker, *shorter))
     heading("consumer", "median events/s", "least", "most", "peak MB", "counts")
-    for name, rounds in results.items():
-        rates, megabytes, exact = zip(*rounds, strict=True)
+    for name, turns in results.items():
+        rates, megabytes, exact = zip(*turns, strict=True)
         figures = (
             f"{figure:,.0f}" for figure in (*np.quantile(rates, [0.5, 0, 1]), max(megabytes))
         )
         row(name, *figures, "WRONG" if False in exact else "exact" if all(exact) else "")
 
 
-def count(payments: Payments) -> np.ndarray:
+def _filled(broker: Broker, events: int) -> tuple[str, int, np.ndarray]:
+    """A new topic, the number of its messages, and the counts that they should give."""
+    topic = broker.create_topic(partitions=PARTITIONS)
+    (payments := Payments.steady(events, KEYS, NOON, BINS * BIN)).publish(broker, topic)
+    # One later event for each key closes the peers' last windows.
+    Payments(np.full(KEYS, NOON + (BINS + 1) * BIN), np.arange(KEYS)).publish(broker, topic)
+    return topic, events + KEYS, count(payments)
+
+
+def _turn(
+    folder: Path, peer: Command, broker: Broker, topic: str, total: int, expected: np.ndarray
+) -> Turn:
+    output = Path(tempfile.mkdtemp(dir=folder)) / "counts.csv"
+    done = finish([*peer, broker.address, topic, total, output], WORKER_CORE)
+    exact = np.array_equal(_read(output), expected) if output.exists() else None
+    return float(done.output.split()[-1]), done.megabytes, exact
+
+
+def count(payments: Payments, keys: int = KEYS) -> np.ndarray:
     cells = payments.key * BINS + (payments.time - NOON) // BIN
-    return np.bincount(cells, minlength=KEYS * BINS).reshape(KEYS, BINS)
+    return np.bincount(cells, minlength=keys * BINS).reshape(keys, BINS)
 
 
 def daycurve(
@@ -117,7 +129,7 @@ def _peers() -> dict[str, Command]:
         "bare poll loop, kafka-python": [sys.executable, PEERS / "bare_kafka_python.py"],
         "Kafka Streams": _kafka_streams(),
         "Bytewax": [peer_python("bytewax[kafka]==0.21.1"), PEERS / "with_bytewax.py"],
-        _SLOWEST: [peer_python("quixstreams==3.28.1"), PEERS / "with_quix.py"],
+        "Quix Streams": [peer_python("quixstreams==3.28.1"), PEERS / "with_quix.py"],
     }
 
 
