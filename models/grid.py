@@ -1,5 +1,6 @@
 """The resolutions above the bin: steps, cells, and the trailing windows that are judged."""
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -7,10 +8,11 @@ from numpy.typing import DTypeLike, NDArray
 
 from . import parameters as p
 from .curves import Array, CurveSpec, Indices
+from .pooling import trailing
 from .state import Shared
 
 _FEW_WINDOWS = 32
-"""Up to so many, adding up the bins of each is quicker than keeping running totals."""
+"""Up to so many, adding up the bins of each is quicker than finding those of every edge."""
 
 
 class Grid(Shared):
@@ -58,7 +60,9 @@ class Windows(Shared):
     """Trailing windows of some widths, one of each ending at each of some bin edges."""
 
     def __init__(self, grid: Grid, widths: Indices, ends: Indices) -> None:
-        self.widths, self.ends, self._bins = widths, ends, grid.bins
+        self.widths, self.ends = widths, ends
+        self.bins = slice(int(ends.max(initial=0)))
+        """Those that any of them can hold."""
         self.starts: Indices = np.maximum(ends - widths[:, None], 0)
         """(widths, ends)"""
         last = grid.cell_of_bin[ends - 1]
@@ -81,18 +85,15 @@ class Windows(Shared):
         """(widths, the grid's widths) interpolates what was learned for the latter."""
 
     def totals(self, values: Array, precision: DTypeLike = float) -> Array:
-        """(..., bins) to (..., widths, ends). Only the results are rounded to `precision`."""
-        totals = np.empty((*values.shape[:-1], *self.starts.shape), precision)
+        """(..., bins) to (..., widths, ends)."""
+        values, shape = values[..., self.bins], (*values.shape[:-1], *self.starts.shape)
         if self.starts.size <= _FEW_WINDOWS:
-            totals[:] = (values @ self._members).reshape(totals.shape)
-            return totals
-        # Zeros stand for the bins before midnight, so that every window has its whole width.
-        running = np.zeros((*values.shape[:-1], 2 * self._bins + 1))
-        np.cumsum(values, axis=-1, out=running[..., self._bins + 1 :])
-        at_ends = running[..., self._before(0)]
-        for row, width in enumerate(self.widths.tolist()):
-            np.subtract(at_ends, running[..., self._before(width)], out=totals[..., row, :])
-        return totals
+            rows = values.reshape(math.prod(shape[:-2]), -1)
+            return (rows @ self._members).astype(precision).reshape(shape)
+        by_width = trailing(values.astype(precision, copy=False), self.widths.tolist())
+        first, last = self.ends[[0, -1]]
+        at_ends = slice(first - 1, last) if last - first < len(self.ends) else self.ends - 1
+        return np.moveaxis(by_width[..., at_ends], 0, -2)
 
     def by_span(self, values: Array) -> Array:
         """(..., spans) to (..., widths, ends)."""
@@ -108,14 +109,9 @@ class Windows(Shared):
     @cached_property
     def _members(self) -> Array:
         """(bins, widths·ends) 1 for the bins of each window."""
-        bins = np.arange(self._bins)[:, None, None]
-        return ((bins >= self.starts) & (bins < self.ends)).reshape(self._bins, -1).astype(float)
-
-    def _before(self, bins: int) -> Indices | slice:
-        """The running totals so long before each end: a slice if it can be, as that is no copy."""
-        first, last = self.ends[[0, -1]] + self._bins - bins
-        unbroken = last - first + 1 == len(self.ends)
-        return slice(first, last + 1) if unbroken else self.ends + self._bins - bins
+        bins = np.arange(self.bins.stop)[:, None, None]
+        members = (bins >= self.starts) & (bins < self.ends)
+        return members.reshape(len(bins), self.starts.size).astype(float)
 
 
 @lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 """Curves at a coarser resolution."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -68,6 +69,39 @@ def cumulative(values: NDArray) -> Array:
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.cumsum(values, axis=-1, out=totals[..., 1:])
     return totals
+
+
+def trailing(values: Array, widths: Sequence[int]) -> Array:
+    """(..., n) to (widths, ..., n): the total of so many values up to each, or of all before it.
+
+    Each is put together from narrower ones. That is quicker than a running total, and loses no
+    digits to it, so single precision will do.
+
+    >>> trailing(np.array([1.0, 2.0, 4.0, 8.0]), [3])
+    array([[ 1.,  3.,  7., 14.]])
+    """
+    totals, known = np.empty((len(widths), *values.shape), values.dtype), {1: values.ravel()}
+    for row, wanted in enumerate(widths):
+        total, width = totals[row], min(wanted, values.shape[-1])
+        while 4 * (widest := max(known)) < width:
+            doubled = known[widest].reshape(values.shape).copy()
+            _add_earlier(doubled, known[widest], widest)
+            known[2 * widest] = doubled.ravel()
+        done = max(part for part in known if part <= width)
+        total.ravel()[:] = known[done]
+        while done < width:
+            part = max(part for part in known if part <= width - done)
+            _add_earlier(total, known[part], done)
+            done += part
+        known[width] = total.ravel()
+    return totals
+
+
+def _add_earlier(total: Array, part: Array, lag: int) -> None:
+    """As one long row, where numpy would loop over them. The start of each is then put back."""
+    start = total[..., :lag].copy()
+    total.ravel()[lag:] += part[:-lag]
+    total[..., :lag] = start
 
 
 def _times(rows: Array, matrix: Array) -> Array:

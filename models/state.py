@@ -239,7 +239,9 @@ def _is_shared(value: Any) -> bool:
 
 def _is_mapping(value: Any) -> bool:
     # river keeps its weights in a compiled mapping that is no dict.
-    return type(value) is dict or all(hasattr(type(value), verb) for verb in ("items", "clear", "__setitem__"))
+    return type(value) is dict or all(
+        hasattr(type(value), verb) for verb in ("items", "clear", "__setitem__")
+    )
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from ..models.curves import Array
+from ..models.curves import Array, or_zero
 from .alerts import Notice
 from .settings import MonitorSettings
 from .slices import ExplainedSpan, SliceBreach
@@ -213,10 +213,10 @@ class DayResult(Record, frozen=True):
 
     def error(self) -> float | None:
         """The absolute forecast error, as a share of what was observed."""
-        size = np.nansum(np.abs(self.observed))
+        size = or_zero(np.abs(self.observed)).sum()
         if self.expected is None or not size:
             return None
-        return float(np.nansum(np.abs(self.observed - self.expected)) / size)
+        return float(or_zero(np.abs(self.observed - self.expected)).sum() / size)
 
 
 class KeyStatus(Record, frozen=True):

@@ -11,6 +11,7 @@ import numpy as np
 from sqlalchemy import Dialect, LargeBinary, Text, TypeDecorator
 
 _HEADER = struct.Struct("<BII")
+_NUMBERS = {1: "u1", 2: "<u2", 4: "<f4", 8: "<f8"}
 _UNSTORABLE = re.compile("[\0\ud800-\udfff\uffff]")
 _ESCAPED = re.compile("\uffff([0-9a-f]{4})")
 
@@ -28,7 +29,11 @@ class Compressed(TypeDecorator[bytes]):
 
 
 class Floats(TypeDecorator[np.ndarray]):
-    """Bytes per float, rows (0 for a vector) and columns; then packed little-endian floats."""
+    """Bytes per number, rows (0 for a vector) and columns; then the little-endian numbers, packed.
+
+    Those of one or two bytes are whole and unsigned. That is what counts nearly always are, and
+    each open window is read and written again at every bin.
+    """
 
     impl, cache_ok = LargeBinary, True
 
@@ -39,16 +44,25 @@ class Floats(TypeDecorator[np.ndarray]):
     def process_bind_param(self, value: np.ndarray | None, dialect: Dialect) -> bytes | None:
         if value is None:
             return None
-        header = _HEADER.pack(self.size, len(value) if value.ndim == 2 else 0, value.shape[-1])
-        with np.errstate(over="ignore"):
-            return header + lz4.block.compress(np.asarray(value, f"<f{self.size}").tobytes())
+        with np.errstate(over="ignore", invalid="ignore"):
+            packed = _whole(value) if self.size == 8 else None
+            packed = np.asarray(value, _NUMBERS[self.size]) if packed is None else packed
+        rows = len(value) if value.ndim == 2 else 0
+        header = _HEADER.pack(packed.itemsize, rows, value.shape[-1])
+        return header + lz4.block.compress(packed.tobytes())
 
     def process_result_value(self, value: bytes | None, dialect: Dialect) -> np.ndarray | None:
         if value is None:
             return None
         size, rows, columns = _HEADER.unpack_from(value)
-        floats = np.frombuffer(lz4.block.decompress(value[_HEADER.size :]), f"<f{size}")
+        floats = np.frombuffer(lz4.block.decompress(value[_HEADER.size :]), _NUMBERS[size])
         return floats.astype(np.float64).reshape((rows, columns) if rows else columns)
+
+
+def _whole(values: np.ndarray) -> np.ndarray | None:
+    """As small unsigned numbers, if that is what they are."""
+    whole = values.astype(_NUMBERS[1 if values.max(initial=0) < 256 else 2])
+    return whole if (whole == values).all() else None
 
 
 class Json(TypeDecorator[Any]):

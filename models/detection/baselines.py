@@ -16,7 +16,7 @@ from ..verdicts import Episode, Verdict
 from .band import MIDNIGHT, Band, cutting, stakes
 from .closing import daily_levels
 from .depths import ErrorCurves, error_curve
-from .judgement import Judgement, judge
+from .judgement import Judgement, judge, review
 from .key_state import KeyState
 from .outlook import Outlook
 from .progress import Progress
@@ -130,17 +130,17 @@ class Baselines:
     def look(self, curves: Sequence[Curve], edge: int) -> tuple[list[Verdict | None], Scan]:
         """Judge the bins before `edge`. The scan skips those that the last look found the same."""
         band, readings = self.band(curves[0].day), self._read(curves, edge)
-        progress, latest = self._progress.advanced(band, readings, edge)
+        progress, latest = self._progress.advanced(band, readings, edge, self._error_curves)
         self._progress = progress
-        depths, verdicts = self._error_curves.depth(progress.errors), []
+        verdicts, scores, depths = [], progress.scores.tolist(), progress.depths.tolist()
         for key, (state, armed) in enumerate(zip(self._keys, self.armed, strict=True)):
-            score, episodes = float(progress.scores[key]), ()
+            score, episodes = scores[key], ()
             if armed and (score > 1 or state.carried):
                 scan = Scan(band.take(key), readings.take(key))
                 episodes = self._episodes(
                     scan, key, self._judge(scan, key, score, edge, False), False
                 )
-            verdicts.append(Verdict(score, float(depths[key]), episodes) if armed else None)
+            verdicts.append(Verdict(score, depths[key], episodes) if armed else None)
         return verdicts, latest
 
     def learn_one(self, curves: Sequence[Curve]) -> None:
@@ -184,9 +184,11 @@ class Baselines:
     def _read(self, curves: Sequence[Curve], edge: int) -> Readings:
         if not 0 <= edge <= self.spec.bins:
             raise ValueError(f"edge must be from 0 to {self.spec.bins}, got {edge}")
-        bins = np.arange(self.spec.bins)
-        first = [[state.first_bin(curves[0].day)] for state in self._keys]
-        return statistic_of(self.spec).read(curves).only((bins >= first) & (bins < edge))
+        day, bins = curves[0].day, np.arange(self.spec.bins)
+        kept = bins < edge
+        if self.accepted_within(day):
+            kept = kept & (bins >= [[state.first_bin(day)] for state in self._keys])
+        return statistic_of(self.spec).read(curves).only(kept)
 
     def _issue(self, day: Day) -> Band:
         settings, predictors = self.settings, self.predictors
@@ -228,6 +230,8 @@ class Baselines:
         if not (score > 1 or state.carried or (closed and state.routines.known)):
             return Judgement()
         own = scan if len(scan.readings.rate) == 1 else scan.take(key)
+        if score <= 1 and not state.carried:
+            return review(own, Judgement(), state.routines)
         one_sided = self.settings.direction != "both"
         return judge(own, edge, state.carried, state.routines, closed=closed, one_sided=one_sided)
 

@@ -50,7 +50,7 @@ def judge(
             fired = standing[len(old)].episode.fired if len(standing) > len(old) else np.inf
             if fired > latest:
                 latest, judgement = fired, Judgement(found, tuple(standing), routine)
-    return _review(scan, judgement, routines) if closed else judgement
+    return review(scan, judgement, routines) if closed else judgement
 
 
 def _explains(other: Scan, usual: Scan, episode: Episode) -> bool:
@@ -67,7 +67,7 @@ def _explains(other: Scan, usual: Scan, episode: Episode) -> bool:
     return bool(2 * now < was)
 
 
-def _review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
+def review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
     """At the close: note the day as a precedent, and adopt a routine that is now established."""
     day, found, bins, [events] = scan.band.day, judgement.departures, scan.grid.bins, scan.events
     size = scan.readings.watched[0] * scan.band.expectation.size[0]

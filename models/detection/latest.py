@@ -15,7 +15,7 @@ from ..curves import Array
 from ..forecasting.expectation import Expectation
 from ..grid import Windows, grid_of
 from ..measures import Readings
-from ..pooling import cumulative
+from ..pooling import trailing
 
 
 def condition_on_latest(
@@ -35,10 +35,13 @@ def condition_on_latest(
     mean, variance, starts = means[:, :narrow], variances[:, :narrow], windows.starts[:narrow]
     latest = max(round(p.LATEST * grid.bins), int(grid.widths[0]))
     until = starts if known is None else np.minimum(starts, known)
-    errors, sizes = readings.weight * [readings.rate - expectation.rate, expectation.size]
-    running = cumulative(np.array([errors, sizes, noise]))
-    totals = running.take(until, axis=2) - running.take((until - latest).clip(0), axis=2)
-    error, size, noise = totals.astype(mean.dtype)
+    bins = np.s_[:, max(until.min() - latest, 0) : until.max()]
+    weight, errors = readings.weight[bins], readings.rate[bins] - expectation.rate[bins]
+    by_bin = [weight * errors, weight * expectation.size[bins], noise[bins]]
+    # The first column stands for the time before midnight.
+    padded = np.zeros((3, len(weight), 1 + weight.shape[1]), mean.dtype)
+    np.stack(by_bin, out=padded[..., 1:])
+    error, size, noise = trailing(padded, [latest])[0].take(until - bins[1].start, axis=2)
     lag = (latest + windows.widths[:narrow, None]) / 2 + starts - until
     correlation = np.exp(-24 * lag / grid.bins / p.SLOW_HOURS, dtype=mean.dtype)
     spread = np.sqrt(size**2 * variance + np.maximum(noise, expectation.floor(size)))

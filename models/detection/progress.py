@@ -10,7 +10,7 @@ from ..grid import grid_of, windows_of
 from ..measures import Readings
 from ..stacks import Stacked
 from .band import Band
-from .depths import error_curve
+from .depths import ErrorCurves, error_curve
 from .scan import Scan
 
 
@@ -24,13 +24,18 @@ class Progress(Stacked):
     """(keys,) the worst distance so far."""
     errors: Array
     """(keys, hours) the error curve so far."""
+    depths: Array
+    """(keys,) of that."""
 
     @classmethod
     def none(cls, spec: CurveSpec, keys: int) -> "Progress":
         errors = np.full((keys, len(grid_of(spec).hour_ends)), np.nan)
-        return cls(np.zeros(keys, np.intp), np.zeros((keys, 4)), np.zeros(keys), errors)
+        edges, depths = np.zeros(keys, np.intp), np.full(keys, np.nan)
+        return cls(edges, np.zeros((keys, 4)), np.zeros(keys), errors, depths)
 
-    def advanced(self, band: Band, readings: Readings, edge: int) -> tuple["Progress", Scan]:
+    def advanced(
+        self, band: Band, readings: Readings, edge: int, past: ErrorCurves
+    ) -> tuple["Progress", Scan]:
         """No window depends on anything after its end, so this is what a whole scan would give.
 
         With it comes the scan of what was new.
@@ -41,16 +46,19 @@ class Progress(Stacked):
         scan = Scan(band, readings, windows=windows)
         if len(windows.ends):
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
-        edges = np.full(len(kept), edge)
-        return Progress(edges, _digests(readings, edges), scores, errors), scan
+        same = np.array_equal(errors, self.errors, equal_nan=True)  # until another hour is over
+        edges, depths = np.full(len(kept), edge), self.depths if same else past.depth(errors)
+        return Progress(edges, _digests(readings, edges), scores, errors, depths), scan
 
 
 def _digests(readings: Readings, edges: Indices) -> Array:
     """Sums with random weights, which no change of the bins is likely to leave as they were."""
-    bins = readings.rate.shape[1]
-    weights = _random_weights(bins) * (np.arange(bins) < edges[:, None])
+    bins = edges.max()
+    weights = _random_weights(readings.rate.shape[1])[:bins]
+    if edges.min() < bins:
+        weights = weights * (np.arange(bins) < edges[:, None])
     parts = readings.rate, readings.weight, readings.events, readings.watched
-    return np.column_stack([np.vecdot(part, weights) for part in parts])
+    return np.column_stack([np.vecdot(part[:, :bins], weights) for part in parts])
 
 
 @cache

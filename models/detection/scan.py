@@ -89,7 +89,7 @@ class Scan:
     @cached_property
     def noise(self) -> Array:
         """(keys, bins)"""
-        return self.band.expectation.noises(self.readings.weight, self.readings.events).sum(axis=1)
+        return self.band.expectation.noise(self.readings.weight, self.readings.events)
 
     @property
     def weight(self) -> Array:
@@ -236,12 +236,13 @@ class Scan:
     @cached_property
     def _totals(self) -> Array:
         """(keys, 5, widths, steps) of weight, what was observed, size, noise and forecast."""
-        expectation, weight = self.band.expectation, self.readings.weight
+        expectation, bins = self.band.expectation, np.s_[:, self.windows.bins]
+        weight, noise = self.readings.weight[bins], self.noise[bins]
         observed, size, forecast = (
-            weight * x for x in (self.readings.rate, expectation.size, expectation.rate)
+            weight * x[bins] for x in (self.readings.rate, expectation.size, expectation.rate)
         )
-        largest = max(size.max(), observed.max(), -observed.min(), self.noise.max() ** 0.5)
-        by_bin = np.stack([weight, observed, size, self.noise, forecast], axis=1)
+        largest = max(size.max(), observed.max(), -observed.min(), noise.max() ** 0.5)
+        by_bin = np.stack([weight, observed, size, noise, forecast], axis=1)
         return self.windows.totals(by_bin, np.float32 if largest < _SINGLE_UP_TO else float)
 
     @cached_property
@@ -262,12 +263,11 @@ class Scan:
         """
         grid, windows, expectation = self.grid, self.windows, self.band.expectation
         planned = grid.in_cells(expectation.size * (self.band.day.exposure + 1e-6))
-        means = SpanMeans(windows.spans, planned)
         if self.known == 0:
-            prior = means.variance(expectation.kernel())
+            prior = SpanMeans(windows.spans, planned, expectation.kernel()).variance
             terms = [0 * prior, prior, prior, 1 + 0 * prior]
         else:
-            prior = means.variance(self.fit.kernel)
+            means = SpanMeans(windows.spans, planned, self.fit.kernel)
             mean, explained = self.fit.ahead(means, windows.before_spans)
             squares, freedom = p.TURBULENCE_HOURS * grid.cells / 24 + cumulative(self._innovations)
             factor = np.maximum(squares / freedom, 1)[:, windows.span_starts]
@@ -275,7 +275,7 @@ class Scan:
                 factor *= np.maximum(
                     1 + mean * np.sign(expectation.rate.sum(axis=1, keepdims=True)), 0.1
                 )
-            terms = [mean, prior, np.maximum(prior - explained, 0), factor]
+            terms = [mean, means.variance, np.maximum(means.variance - explained, 0), factor]
         return np.stack(terms, axis=1, dtype=self._totals.dtype)
 
     @cached_property
@@ -283,5 +283,5 @@ class Scan:
         """(2, keys, cells) each one's clipped square, and how far it is free to vary, 0 to 1."""
         fit = self.fit
         floored = np.maximum(1 - self.grid.in_cells(self.noise) * fit.precision**2, 0)
-        free = (fit.loading > 0) * (1 - floored * np.einsum("kii->ki", fit.whitening) ** 2)
+        free = (fit.loading > 0) * (1 - floored * fit.diagonal**2)
         return np.array([np.minimum(fit.innovations**2, p.CLIP**2), free])

@@ -18,13 +18,20 @@ def silences(
     is the evidence at midnight. On a holiday the pace is half of the day's so far, and
     `opening` (keys,) is that to assume before any event.
     """
-    (arrived, expected), keys = cumulative(np.array([events, due])), np.arange(len(due))[:, None]
-    after = np.maximum.accumulate(np.arange(1, grid.bins + 1) * (events > 0), axis=1)[:, ends - 1]
+    edges = np.arange(1, grid.bins + 1, dtype=np.int32)[: ends[-1]] * (events[:, : ends[-1]] > 0)
+    edges[:, ends[0] - 1] = edges[:, : ends[0]].max(axis=1)
+    after = np.maximum.accumulate(edges[:, ends[0] - 1 :], axis=1)[:, ends - ends[0]]
+    # Only where the latest bin was empty is there any wait.
+    keys, steps = np.nonzero(after < ends)
+    evidence, last = np.zeros(after.shape), after[keys, steps]
     if opening is None:
-        before, prior, caution = np.maximum(after - grid.widths[grid.hour], 0), 1.0, 1
+        before, prior, caution = np.maximum(last - grid.widths[grid.hour], 0), 1.0, 1
     else:
-        before, prior, caution = 0 * after, opening[:, None], 2
-    seen, usual = (running[keys, after] - running[keys, before] for running in (arrived, expected))
+        before, prior, caution = 0 * last, opening[keys], 2
+    first = before.min(initial=ends[-1])
+    running = cumulative(np.array([x[:, first : ends[-1]] for x in (events, due)]))
+    began, stopped, now = (running[:, keys, at - first] for at in (before, last, ends[steps]))
+    (seen, usual), (_, missed) = stopped - began, now - stopped
     pace = np.minimum((seen + prior * p.PRIOR_EVENTS) / (usual + p.PRIOR_EVENTS), 1) / caution
-    missed = expected[:, ends] - expected[keys, after]
-    return pace * missed + carried[:, None] * (after == 0), after
+    evidence[keys, steps] = pace * missed + carried[keys] * (last == 0)
+    return evidence, after

@@ -24,13 +24,29 @@ from .yardsticks import Yardsticks, movement
 class ExpertForecasts:
     """For one day, on blocks: the forecast is the pooled profile + weights·`advice`."""
 
-    pooling: WeekdayPooling
+    ahead: int
+    """Days after the last that was learned."""
+    profile: Array
+    """(keys, blocks)"""
+    shares: Array
+    """(keys, season, blocks) each weekday's part in it."""
     advice: Array
     """(keys, experts, blocks)"""
     spread: Array
     """(keys, blocks) the standard deviation of an ordinary day."""
     candidates: Array
     """(keys, 5, blocks) the experts' combination, and the yardsticks."""
+    median: Array
+    """(keys, blocks) of the days like it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ageing:
+    """What becomes of the ring's mean when the next day comes; see `DayRing.push`."""
+
+    mean: Array
+    leaving: Array
+    weight: Array
 
 
 class Ensemble:
@@ -42,7 +58,9 @@ class Ensemble:
     4. `Detail`: each block is spread over its bins.
     """
 
-    transient: ClassVar = ("_profiles", "_advised")
+    transient: ClassVar = ("_profiles", "_advised", "_ageing")
+    lasting: ClassVar = ("_advised", "_ageing")
+    """With these, a day is learned without fitting the profiles that it was forecast by again."""
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec, blocks = spec, min(p.BLOCKS, spec.bins)
@@ -54,7 +72,8 @@ class Ensemble:
         self._days = np.zeros(keys, np.intp)
         self._last: int | None = None
         self._profiles: Profiles | None = None
-        self._advised: tuple[int, ExpertForecasts] | None = None
+        self._advised: ExpertForecasts | None = None
+        self._ageing: Ageing | None = None
 
     def learn_one(self, day: Day, rate: Array, weight: Array) -> Array:
         """`rate` and `weight` are (keys, bins). Returns how far each bin was trusted, 0 to 1."""
@@ -75,7 +94,7 @@ class Ensemble:
         weighting = self._fitted().weighting
         # In the first week the errors are those of unseen weekdays, and no expert's fault.
         scored = weighting.coverage[:, -1] * (self._days >= self._spec.season)[:, None]
-        errors = values - made.pooling.profile
+        errors = values - made.profile
         # By absolute error alone, a sparse key would be forecast at its median, which is zero.
         self._stack.learn_one(made.advice, errors, made.spread + weighting.event[:, None], scored)
         self._yardsticks.learn_one(made.candidates, values, scored)
@@ -90,11 +109,13 @@ class Ensemble:
             return np.full((len(self._days), self._spec.bins), np.nan)
         made = self._advice(day.index)
         blocks = self._yardsticks.choose(made.candidates)
-        shares = np.roll(made.pooling.shares, self._last + 1, axis=1)
+        shares = np.roll(made.shares, self._last + 1, axis=1)
         return np.where(self._days[:, None] > 0, self._detail.refine(blocks, shares), np.nan)
 
     def median(self, index: int) -> Array:
         """(keys, blocks) the moving median of the days like this one, or else their profile."""
+        if self._advised and self._advised.ahead == index - (self._last or 0):
+            return self._advised.median
         fitted, own = self._fitted(), np.s_[:, self._weekday(index)]
         median = fitted.weighting.median[own]
         return np.where(np.isnan(median), fitted.means[own], median)
@@ -124,7 +145,7 @@ class Ensemble:
             ring.values[days] = coarse.apply(ring.values[days], ring.coverage[days] > 0)
             ring.mean[days] = coarse.apply(ring.mean[days], ring.evidence[days] > 0)
             self._detail.shift(key, weekday, change.before, change.after)
-        self._profiles = self._advised = None
+        self._profiles = self._advised = self._ageing = None
 
     def weights(self, key: int) -> dict[str, float]:
         """The profile's weight of 1 and the size of each expert's, scaled to add up to 1."""
@@ -143,25 +164,39 @@ class Ensemble:
 
     def _advice(self, index: int) -> ExpertForecasts:
         ahead = index - (self._last or 0)
-        if self._advised is None or self._advised[0] != ahead:
+        if self._advised is None or self._advised.ahead != ahead:
             profiles, weekday = self._fitted(), self._weekday(index)
             pooling = WeekdayPooling(profiles, weekday)
             advice = advise(profiles, pooling, self._autoregression.forecast(), ahead)
             combined = self._plausible(pooling.profile + self._stack.combine(advice))
             candidates = Yardsticks.candidates(combined, profiles, weekday)
-            self._advised = (
+            spread = profiles.spread[:, weekday]
+            self._advised = ExpertForecasts(
                 ahead,
-                ExpertForecasts(pooling, advice, profiles.spread[:, weekday], candidates),
+                pooling.profile,
+                pooling.shares,
+                advice,
+                spread,
+                candidates,
+                self.median(index),
             )
-        return self._advised[1]
+            self._aged()
+        return self._advised
+
+    def _aged(self) -> Ageing:
+        if self._ageing is None:
+            fitted = self._fitted()
+            leaving = self._ring.values[:, 0] / fitted.levels[:, 0]
+            self._ageing = Ageing(fitted.earlier, leaving, fitted.weights[:, 0])
+        return self._ageing
 
     def _push(self, values: Array, coverage: Array) -> None:
-        ring, fitted = self._ring, self._fitted()
-        ring.mean = fitted.earlier
-        ring.push(values, coverage, ring.values[:, 0] / fitted.levels[:, 0], fitted.weights[:, 0])
+        ring, ageing = self._ring, self._aged()
+        ring.mean = ageing.mean
+        ring.push(values, coverage, ageing.leaving, ageing.weight)
         ring.forget_empty_past(p.ADOPT_DAYS + 1)
         self._last = (self._last or 0) + 1
-        self._profiles = self._advised = None
+        self._profiles = self._advised = self._ageing = None
 
     def _plausible(self, blocks: Array) -> Array:
         """No further outside the range of recent days than that range is wide, nor across zero."""

@@ -86,7 +86,7 @@ class Detail:
         mean, balance = part * first + (1 - part) * second, part * (1 - part)
         # With one half all but empty there is no telling noise from detail: call it all noise.
         noise = np.where(balance < 0.02, mean, (first - second) * np.sqrt(balance.clip(0)))
-        return _denoise(np.array([mean, noise]), bins // shares.shape[2])
+        return _denoise(np.array([mean, noise], np.float32), bins // shares.shape[2])
 
 
 def _smooth(blocks: Array, seen: np.ndarray, bins: int) -> Array:
@@ -96,12 +96,12 @@ def _smooth(blocks: Array, seen: np.ndarray, bins: int) -> Array:
 
 def _denoise(pair: Array, block_width: int) -> Array:
     """The first of (2, keys, bins), less whatever at each scale the second can explain."""
-    kept, width = np.zeros(pair.shape[1:]), 3
+    kept, width = np.zeros_like(pair[0]), 3
     while True:
         coarser = uniform_filter1d(pair, width, mode="nearest")
         band = pair - coarser
         signal, noise = uniform_filter1d(band**2, 4 * width + 9, mode="reflect")
-        kept += band[0] * (1 - p.DETAIL_PROOF * noise.clip(0) / signal.clip(1e-200)).clip(0)
+        kept += band[0] * (1 - p.DETAIL_PROOF * noise / signal.clip(1e-20, np.inf)).clip(0, 1)
         if width > block_width:
             return kept + coarser[0]
         pair, width = coarser, 3 * width

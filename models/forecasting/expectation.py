@@ -63,7 +63,7 @@ class Expectation(Stacked):
     def kernel(self) -> Array:
         """(keys, cells, cells) the covariance of f."""
         kernels = correlations(self.spec)
-        stationary = self.variances[:, None, :COMPONENTS] @ kernels.reshape(len(kernels), -1)
+        stationary = self.variances[:, :COMPONENTS] @ kernels.reshape(len(kernels), -1)
         scaled = self.components * self.variances[:, COMPONENTS, None, None]
         kernel = scaled.mT @ self.components
         kernel += stationary.reshape(kernel.shape)
@@ -72,27 +72,34 @@ class Expectation(Stacked):
 
     def noises(self, weight: Array, events: Array) -> Array:
         """(keys, 2, bins) the variance that each kind of noise gives a bin's total."""
-        proportional = weight * self.size**2 * self.spec.grain
-        sampling = self.statistic.noise(self.rate, weight, events)
+        return np.stack(self._noises(weight, events), axis=1)
+
+    def noise(self, weight: Array, events: Array) -> Array:
+        """(keys, bins) that of both kinds."""
+        return np.add(*self._noises(weight, events))
+
+    def _noises(self, weight: Array, events: Array) -> tuple[Array, Array]:
+        proportional, sampling = self.variances[:, PROPORTIONAL:, None].swapaxes(0, 1)
         return (
-            np.array([proportional, sampling]).swapaxes(0, 1)
-            * self.variances[:, PROPORTIONAL:, None]
+            weight * self.size**2 * (self.spec.grain * proportional),
+            self.statistic.noise(self.rate, weight, events) * sampling,
         )
 
     def floor(self, size: Array) -> Array:
         """(keys, ...) the least variance of a total: half an event, or a sliver of its size."""
-        share = np.maximum(
-            p.RESOLUTION, p.LEAST_OF_MOVEMENT * self.movement / self.size.mean(axis=1)
-        )
-        by_key = np.array([share, (self.quantum / 2) ** 2 + p.SMALLEST**2], size.dtype)
-        share, least = by_key.reshape(2, -1, *[1] * (size.ndim - 1))
+        share, least = self._floor.astype(size.dtype).reshape(2, -1, *[1] * (size.ndim - 1))
         return np.square(share * size) + least
+
+    @cached_property
+    def _floor(self) -> Array:
+        share = p.LEAST_OF_MOVEMENT * self.movement / self.size.mean(axis=1)
+        return np.array([np.maximum(p.RESOLUTION, share), (self.quantum / 2) ** 2 + p.SMALLEST**2])
 
     def condition(self, readings: Readings, noise: Array | None = None) -> Conditioning:
         """`noise` (keys, bins) saves working it out again."""
         grid, weight = grid_of(self.spec), readings.weight
         if noise is None:
-            noise = self.noises(weight, readings.events).sum(axis=1)
+            noise = self.noise(weight, readings.events)
         # An hour in which nothing was expected says nothing of the day's level.
         loading = np.abs(self.rate) if self.statistic.proportional else self.size
         by_bin = [weight * self.size, weight * loading, weight * (readings.rate - self.rate), noise]

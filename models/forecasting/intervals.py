@@ -24,7 +24,7 @@ class SpanTotals:
 
     def __init__(self, expectation: Expectation, weight: Array, events: Array) -> None:
         self.expectation, self._kernel = expectation, expectation.kernel()
-        noise = expectation.noises(weight, events).sum(axis=1)
+        noise = expectation.noise(weight, events)
         self._by_bin = np.array(
             [weight * expectation.rate, weight * expectation.size, noise, weight]
         )
@@ -34,8 +34,8 @@ class SpanTotals:
         spec = self.expectation.spec
         expected, size, noise, weight = pool(self._by_bin, parts)
         spans, span_of = _spans(spec, parts)
-        means = SpanMeans(spans, grid_of(spec).in_cells(self._by_bin[1]))
-        variance = size**2 * means.variance(self._kernel)[:, span_of] + noise
+        means = SpanMeans(spans, grid_of(spec).in_cells(self._by_bin[1]), self._kernel)
+        variance = size**2 * means.variance[:, span_of] + noise
         return expected, np.sqrt(np.maximum(variance, self.expectation.floor(size))), weight, size
 
 

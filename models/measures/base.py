@@ -4,7 +4,7 @@ All measures pool alike. Each bin has a rate and a weight, and a span's total is
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -29,7 +29,10 @@ class Readings(Stacked):
 
     def only(self, kept: Mask) -> "Readings":
         """With all other bins unobserved."""
-        return replace(self, weight=self.weight * kept, watched=self.watched * kept)
+        if kept.all():
+            return self
+        share = kept.astype(float)
+        return Readings(self.rate, self.weight * share, self.events, self.watched * share)
 
 
 class Statistic(Shared):
