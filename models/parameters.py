@@ -57,13 +57,66 @@ ARRIVALS_HALF_LIFE = 17
 """Days, of the times at which events come. Opening hours change sooner than shapes do."""
 PRIOR_EVENTS = 3.0
 """Added to both sides of a ratio of counts. Fewer prove no difference."""
-HOLIDAY_SHAPE = 0.25
-"""Of its forecast: the most that a holiday's or declared event's shape is taken to deviate."""
 LEVEL_WALK = 0.09
 """What each further period ahead adds to the level's variance, as a share of a day's own: the
 square of a smoothing weight of 0.3."""
 LONGEST_WALK = 36
 """Periods. After a longer gap the band is no wider."""
+
+# The calendar. Its effects are log ratios of a day's total to the ordinary forecast.
+
+CALENDAR_DAYS = 392
+"""Of ratios kept: enough to reach last Easter, which can be 55 weeks ago."""
+LARGEST_LOG_RATIO = 3.0
+"""One beyond this, such as a silent day's, says no more than this does."""
+DAILY_NOISE_DAYS, FIRST_DAILY_NOISE, LEAST_DAILY_DEVIATION = 56, (0.04, 0.1), 0.005
+"""The ratios' noise is the median error of eight weeks. Two made-up errors keep the first real ones
+from being taken too literally, and a constant key is not known to better than half a percent."""
+ACCIDENT_SHARE = 0.03
+"""Of days, on which the ratio may be anything: about one a month."""
+USUAL_PAYDAYS = (1, 10, 15, 20, 25)
+ODDS_USUAL, ODDS_UNUSUAL, ODDS_BESIDE_HOLIDAY = 0.03, 0.003, 0.1
+"""Prior odds of an effect on a usual payday, on any other date, and next to a holiday. Two like
+days outweigh them, and noise on a hundred rules does not."""
+TYPICAL_EFFECT = 0.15
+"""The scale of the Cauchy prior on an effect. Its tail allows for a day that doubles."""
+EFFECT_SPREAD = 0.15
+"""Of itself: how much an effect differs from one occurrence to the next."""
+NEGLIGIBLE_RULE = 0.02
+"""The probability under which a rule is ignored, so that a key without one pays nothing."""
+MONTHLY_CYCLES = {0.0: 0.8, 0.015: 0.1, 0.04: 0.07, 0.1: 0.03}
+"""The standard deviations that a smooth cycle over the month may have, and their probabilities."""
+RECURS = ((0.15, 0.55), (0.15, 0.3), (0.8, 0.9))
+"""The prior chance that an odd day comes again a year later: on the same date, on the same
+weekday of the month, or on a feast; as a fall, which is often a fault, or as a rise."""
+RECURS_PRIOR = 4.0
+"""Odd days of the key's own, that weigh as much as those chances."""
+ODD_LAST_YEAR = (4.0, 4.0, 2.5)
+"""Standard deviations, for each row of `RECURS`. Noise alone is seldom this far out in a year."""
+LENDING_DAYS = 90
+"""Of a key's own, in which the other keys' prior weight falls by e: three paydays."""
+LEVEL_REACH = 10
+"""Days on either side, whose median is a day's level among the keys that lend."""
+WORTH_TELLING = 0.02
+"""A smaller effect is within the noise of any day, and is not given as a reason."""
+
+# Holidays and declared events. Weights are those of one earlier day of the same kind.
+
+SPECIAL_DAYS, NAMESAKES = 48, 6
+"""Kept in all, and of one name: a year of holidays and bridge days, with room for events."""
+NAMESAKE_WEIGHT, NAMESAKE_FADING = 6.0, 0.7
+"""Of the latest day of the same name; and of each earlier one, against the next. Chosen."""
+BORROWED_WEIGHT = 0.35
+"""Of a holiday of another kind. Chosen."""
+GUESS_WEIGHT, GUESSED_REST = 0.6, 0.7
+"""Of the guess before any was seen; and how far that takes a holiday to be a rest day. Chosen."""
+STRENGTHS = {"holiday": 1.0, "bridge day": 0.5, "minor holiday": 0.25}
+"""The share of a full holiday's effect that each kind is taken to have."""
+DOUBT_UNKNOWN, DOUBT_ANNOUNCED, DOUBT_SEEN = 0.5, 0.2, 0.08
+"""The standard deviation of the log level: of a day like none before, of one whose size was
+announced, and between days of one name."""
+HOLIDAY_SHAPE = 0.25
+"""Of its forecast: the most that such a day's shape is taken to deviate."""
 
 # The errors
 
@@ -146,6 +199,8 @@ FADED = 2.0
 """Standard deviations. An episode within this for the last third of a day is over."""
 ADOPT_DAYS = 5
 """Running, that make a change the new routine. A long weekend, or a three-day outage, does not."""
+FORMER_ROUTINES = 3
+"""Kept of each key: a summer's and a winter's hours, and a campaign."""
 FORMER_DAYS = 91
 """For which a routine that was left is still recognised, and a drift not reported again."""
 PRECEDENT_LEEWAY = 1.4

@@ -12,8 +12,9 @@ from threading import Lock
 import numpy as np
 
 from ..models.curves import Curve, CurveSpec
-from ..models.forecasting.calendar import MEMORY_DAYS, CalendarEffects
+from ..models.forecasting.calendar import CalendarEffects
 from ..models.forecasting.peers import shared_effects
+from ..models.parameters import CALENDAR_DAYS
 from .records import Window
 from .store import Between, Transaction, Where
 from .time.schedule import Schedule
@@ -52,7 +53,7 @@ class Lending:
     def _fit(self, peers: "Peers", cutoff: int) -> CalendarEffects | None:
         if not (keys := peers.lenders(cutoff)):
             return None
-        periods = range(peers.first(keys, cutoff - MEMORY_DAYS), cutoff)
+        periods = range(peers.first(keys, cutoff - CALENDAR_DAYS), cutoff)
         known, self._totals = self._totals, {}
         for key in keys:
             self._totals |= {(key, p): known[key, p] for p in periods if (key, p) in known}

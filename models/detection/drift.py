@@ -12,12 +12,12 @@ from statistics import median
 from river.stats import RollingQuantile
 
 from .. import parameters as p
+from ..functional.median import MEDIAN_TO_DEVIATION
 from ..imports import deferring_scipy_stats
 
 with deferring_scipy_stats():
     from river.drift import PageHinkley
 
-_MAD_TO_DEVIATION = 1.4826
 _WEEK = 7
 
 
@@ -122,5 +122,5 @@ class DriftDetector:
 
     @property
     def _deviation(self) -> float:
-        typical = _MAD_TO_DEVIATION * (self._steps.get() or 0.0) * (1 + 4 / self._step_count)
+        typical = MEDIAN_TO_DEVIATION * (self._steps.get() or 0.0) * (1 + 4 / self._step_count)
         return max(typical, self._least / 5, p.SMALLEST)

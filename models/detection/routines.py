@@ -13,8 +13,6 @@ from .. import parameters as p
 from ..curves import Array, Day
 from .routine import Routine
 
-_FORMERS = 3
-
 
 @dataclass(frozen=True, eq=False)
 class Routines:
@@ -80,7 +78,7 @@ class Routines:
             return replace(self, known=kept, unsettled=streak), None
         weeks = [one for one in weeks if not one.weekdays <= adopted.weekdays]
         kept = (
-            *lasting[2 - 2 * _FORMERS :],
+            *lasting[2 - 2 * p.FORMER_ROUTINES :],
             *weeks,
             adopted.undone(day.index),
             adopted.settling(day.index),

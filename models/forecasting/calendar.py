@@ -8,27 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from .. import parameters as p
 from ..curves import Array, CurveSpec, Day
 from ..facts import DayFacts
 from ..stacks import stack
 from .date_rules import RULES, feast, rules_of, special_kind, year_before
-from .recurrence import EFFECT_SPREAD, alternates, density, harmonics, monthly_cycle, rule_effects
+from .recurrence import alternates, density, harmonics, monthly_cycle, rule_effects
 
-MEMORY_DAYS = 392
-"""Enough to reach last Easter, which can be 55 weeks ago."""
-_LARGEST = 3.0
-"""A log ratio beyond this, such as a silent day's, says no more than this does."""
-_LEAST_DEVIATION = 0.005
-_RECURS = np.array([[0.15, 0.55], [0.15, 0.3], [0.8, 0.9]])
-"""The prior chance that an odd day comes again a year later: on the same date, on the same
-weekday of the month, or on a feast; as a fall, which is often a fault, or as a rise."""
-_RECURS_WEIGHT = 4.0
-"""In odd days."""
-_ODD = (4.0, 4.0, 2.5)
-"""Standard deviations, for each row of `_RECURS`. Noise alone is seldom this far out in a year."""
-_YOUTH_DAYS = 90
-"""The prior weight of the other keys falls by a factor of e in this many days of a key's own."""
-WORTH_TELLING = 0.02
+_RECURS = np.array(p.RECURS)
 
 
 @dataclass(frozen=True)
@@ -71,13 +58,13 @@ class CalendarEffects:
 
     def __init__(self, keys: int, spec: CurveSpec) -> None:
         self.spec = spec
-        self._ordinals = np.zeros(MEMORY_DAYS, np.int32)
+        self._ordinals = np.zeros(p.CALENDAR_DAYS, np.int32)
         """The date in each slot of the ring."""
-        self._phases = np.zeros(MEMORY_DAYS, np.float32)
-        self._met = np.zeros((MEMORY_DAYS, -(-len(RULES) // 8)), np.uint8)
-        self._ratios = np.full((keys, MEMORY_DAYS), np.nan, np.float16)
-        self._deviations = np.ones((keys, MEMORY_DAYS), np.float16)
-        self._residuals = np.full((keys, MEMORY_DAYS), np.nan, np.float16)
+        self._phases = np.zeros(p.CALENDAR_DAYS, np.float32)
+        self._met = np.zeros((p.CALENDAR_DAYS, -(-len(RULES) // 8)), np.uint8)
+        self._ratios = np.full((keys, p.CALENDAR_DAYS), np.nan, np.float16)
+        self._deviations = np.ones((keys, p.CALENDAR_DAYS), np.float16)
+        self._residuals = np.full((keys, p.CALENDAR_DAYS), np.nan, np.float16)
         """What the monthly and fortnightly effects left of each ratio."""
         self._recurred = np.zeros((keys, *_RECURS.shape, 2))
         """Odd days that came again, and those that could have."""
@@ -115,8 +102,12 @@ class CalendarEffects:
         facts = day.facts
         if facts.date is None or facts.events or special_kind(day):
             return
-        ratio = np.where(np.isfinite(variance), log_ratio, np.nan).clip(-_LARGEST, _LARGEST)
-        variance = np.nan_to_num(variance, nan=1.0).clip(_LEAST_DEVIATION**2, _LARGEST**2)
+        ratio = np.where(np.isfinite(variance), log_ratio, np.nan).clip(
+            -p.LARGEST_LOG_RATIO, p.LARGEST_LOG_RATIO
+        )
+        variance = np.nan_to_num(variance, nan=1.0).clip(
+            p.LEAST_DAILY_DEVIATION**2, p.LARGEST_LOG_RATIO**2
+        )
         own, seen = self._estimate(facts), ~np.isnan(ratio)
         if facts.lent is not None:
             lent = density(ratio, facts.lent[0], variance + facts.lent[1])
@@ -134,7 +125,7 @@ class CalendarEffects:
     ) -> None:
         """Keep a day, without scoring what was foretold of it."""
         assert facts.date is not None
-        slot = facts.date.toordinal() % MEMORY_DAYS
+        slot = facts.date.toordinal() % p.CALENDAR_DAYS
         for name in self.common:  # `prepare` shares them
             setattr(self, name, getattr(self, name).copy())
         self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
@@ -162,11 +153,11 @@ class CalendarEffects:
         parts[label] = parts.get(label, 0.0) + lent
         told = sorted(parts.items(), key=lambda part: -abs(part[1]))
         return [
-            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > WORTH_TELLING
+            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > p.WORTH_TELLING
         ]
 
     def _lent_weight(self) -> Array:
-        prior = 0.1 + 0.8 * np.exp(-self._days / _YOUTH_DAYS)
+        prior = 0.1 + 0.8 * np.exp(-self._days / p.LENDING_DAYS)
         return prior / (prior + (1 - prior) * np.exp(-self._lent_log_odds))
 
     def _estimate(self, facts: DayFacts) -> _Estimate:
@@ -178,7 +169,7 @@ class CalendarEffects:
 
     def _fit(self, facts: DayFacts) -> _Estimate:
         assert facts.date is not None
-        kept = self._ordinals > max(self._ordinals.max() - MEMORY_DAYS, 0)
+        kept = self._ordinals > max(self._ordinals.max() - p.CALENDAR_DAYS, 0)
         ratios = self._ratios[:, kept].astype(float)
         variances = self._deviations[:, kept].astype(float) ** 2
         basis = harmonics(self._phases[kept].astype(float))
@@ -195,10 +186,10 @@ class CalendarEffects:
             () if facts.holiday or facts.events else self._odd_last_year(facts.date)
         ):
             again, of = self._recurred[np.arange(len(odd)), kind, 1 * (odd > 0)].T
-            chance = (again + _RECURS_WEIGHT * _RECURS[kind, 1 * (odd > 0)]) / (of + _RECURS_WEIGHT)
+            chance = (again + p.RECURS_PRIOR * _RECURS[kind, 1 * (odd > 0)]) / (of + p.RECURS_PRIOR)
             # The median outcome is forecast. An unlikely one does not even widen the band.
             likely = (chance > 0.5) & (odd != 0) & ~taken
-            doubt = np.where(likely, 1 - chance + EFFECT_SPREAD**2, chance * (chance > 0.25))
+            doubt = np.where(likely, 1 - chance + p.EFFECT_SPREAD**2, chance * (chance > 0.25))
             parts.append((name, odd * likely))
             variance, taken = variance + doubt * odd**2, taken | likely
         return _Estimate(facts, parts, variance * (self._days > 0), nearer)
@@ -221,9 +212,9 @@ class CalendarEffects:
             earlier = [(n, "this day last year", d) for n, d in enumerate(dates) if not feast(d)]
         found = []
         for kind, name, then in earlier:
-            if self._ordinals[slot := then.toordinal() % MEMORY_DAYS] == then.toordinal():
+            if self._ordinals[slot := then.toordinal() % p.CALENDAR_DAYS] == then.toordinal():
                 residual = self._residuals[:, slot].astype(float)
-                odd = np.abs(residual) > _ODD[kind] * self._deviations[:, slot]
+                odd = np.abs(residual) > p.ODD_LAST_YEAR[kind] * self._deviations[:, slot]
                 found.append((kind, name, np.where(odd, residual, 0.0)))
         return found
 

@@ -10,15 +10,12 @@ import numpy as np
 from dateutil.easter import easter
 from numpy.typing import NDArray
 
+from .. import parameters as p
 from ..curves import Day
 from ..facts import HOLIDAY_REACH, UNNAMED, DayFacts
 
 Kind = Literal["holiday", "minor holiday", "bridge day", "event"]
 
-_USUAL_PAYDAYS = (1, 10, 15, 20, 25)
-_USUAL, _UNUSUAL = 0.03, 0.003
-"""Prior odds that a key has an effect on a usual payday, and on any other day."""
-_BESIDE_HOLIDAY = 0.1
 _BUSINESS_DAYS = 7
 """Counted from either end of the month."""
 
@@ -38,7 +35,7 @@ def _ordinal(number: int) -> str:
 def _rules() -> dict[tuple[str, int], DateRule]:
     rules = {}
     for day in range(1, 32):
-        odds = _USUAL if day in (*_USUAL_PAYDAYS, 31) else _UNUSUAL
+        odds = p.ODDS_USUAL if day in (*p.USUAL_PAYDAYS, 31) else p.ODDS_UNUSUAL
         name = "last day" if day == 31 else _ordinal(day)
         rules["date", day] = DateRule(f"{name} of the month", odds)
         rules["preceding", day] = DateRule(f"payday ({name} or the business day before)", odds / 2)
@@ -47,15 +44,15 @@ def _rules() -> dict[tuple[str, int], DateRule]:
                 f"payday ({name} or the business day after)", odds / 3
             )
     for n in range(2, _BUSINESS_DAYS + 1):
-        rules["from end", n] = DateRule(f"{_ordinal(n)} last day of the month", _UNUSUAL)
-        rules["business", n] = DateRule(f"{_ordinal(n)} business day", _UNUSUAL)
-        rules["business from end", n] = DateRule(f"{_ordinal(n)} last business day", _UNUSUAL)
-    rules["last friday", 0] = DateRule("last Friday of the month", _USUAL / 3)
+        rules["from end", n] = DateRule(f"{_ordinal(n)} last day of the month", p.ODDS_UNUSUAL)
+        rules["business", n] = DateRule(f"{_ordinal(n)} business day", p.ODDS_UNUSUAL)
+        rules["business from end", n] = DateRule(f"{_ordinal(n)} last business day", p.ODDS_UNUSUAL)
+    rules["last friday", 0] = DateRule("last Friday of the month", p.ODDS_USUAL / 3)
     weekdays = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
     for day in range(14):
-        rules["fortnight", day] = DateRule(f"every second {weekdays[day % 7]}", _UNUSUAL)
+        rules["fortnight", day] = DateRule(f"every second {weekdays[day % 7]}", p.ODDS_UNUSUAL)
     for name in ("day before a holiday", "business day after a holiday", "holiday weekend"):
-        rules[name, 0] = DateRule(name, _BESIDE_HOLIDAY)
+        rules[name, 0] = DateRule(name, p.ODDS_BESIDE_HOLIDAY)
     return rules
 
 

@@ -8,19 +8,14 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
 from ..facts import UNNAMED, DayFacts
-from ..functional.median import pointwise_median
+from ..functional.median import MEDIAN_TO_DEVIATION, pointwise_median
 from ..grid import grid_of
 from ..measures import Readings
 from ..stacks import stack
-from .calendar import WORTH_TELLING, CalendarEffects, Effect
+from .calendar import CalendarEffects, Effect
 from .date_rules import special_kind
 from .expectation import SLOW, Expectation, correlations
 from .special_days import Adjustment, SpecialDays
-
-_NOISE_DAYS = 56
-_FIRST_NOISE = (0.04, 0.1)
-"""Two made-up daily errors, so that the first real ones are not taken too literally."""
-_MEDIAN_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +44,9 @@ class DatedForecast:
     @property
     def foreseen(self) -> Mask:
         """(keys, 1) those whose forecast a presumed holiday has moved."""
-        moved = [np.abs(one.factor - 1) > WORTH_TELLING for one in self.adjustments if one.presumed]
+        moved = [
+            np.abs(one.factor - 1) > p.WORTH_TELLING for one in self.adjustments if one.presumed
+        ]
         return (moved[0] if moved else np.zeros(len(self.rates), bool))[:, None]
 
     @property
@@ -69,9 +66,9 @@ class DatedModel:
         # Keys of different ages remember different days, so each has its own of these.
         self._effects = [CalendarEffects(1, spec) for _ in range(keys)]
         self._special = [SpecialDays() for _ in range(keys)]
-        self._errors = np.full((keys, _NOISE_DAYS), np.nan, np.float32)
+        self._errors = np.full((keys, p.DAILY_NOISE_DAYS), np.nan, np.float32)
         """The absolute log errors of recent days' totals."""
-        self._errors[:, -2:] = _FIRST_NOISE
+        self._errors[:, -2:] = p.FIRST_DAILY_NOISE
 
     def forecast(self, day: Day, ordinary: Array, rest_day: Callable[[], Array]) -> DatedForecast:
         CalendarEffects.prepare(self._effects, day.facts)
@@ -145,7 +142,7 @@ class DatedModel:
         usable &= ~np.isnan(median[:, 0])
         ratio = np.where(usable, _log_ratio(observed, expected), np.nan)
         noise = expectation.noises(weight, readings.events).sum(axis=(1, 2))
-        usual = (_MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
+        usual = (MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
         variance = np.maximum(usual, quotient(noise, expected**2))
         # A day that is much like its median is no odd day, however badly it was forecast.
         plain, leeway = _log_ratio(observed, np.vecdot(weight, median)), 2 * np.sqrt(variance)
@@ -158,7 +155,7 @@ class DatedModel:
     def reasons(self, day: Day, made: DatedForecast, key: int) -> list[Effect]:
         """A declared holiday or event is told even where it changes nothing."""
         told = [(one, Effect(one.name, float(one.factor[key]))) for one in made.adjustments]
-        special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > WORTH_TELLING]
+        special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > p.WORTH_TELLING]
         return special + self._effects[key].reasons(day, 0)
 
     def _adjust(self, day: Day, rates: Array, resting: Array) -> list[Adjustment]:

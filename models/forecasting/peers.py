@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .. import parameters as p
 from ..curves import Array, CurveSpec, Day
+from ..functional.median import MEDIAN_TO_DEVIATION
 from .calendar import CalendarEffects
 from .date_rules import special_kind
-
-_AROUND = 10
-"""Days on either side whose median is a day's level."""
-_MEDIAN_TO_DEVIATION = 1.4826
 
 
 def shared_effects(days: Sequence[Day], totals: Array, spec: CurveSpec) -> CalendarEffects:
@@ -26,7 +24,7 @@ def shared_effects(days: Sequence[Day], totals: Array, spec: CurveSpec) -> Calen
         weights = 1 / (np.nanmedian(np.abs(ratios), axis=1, keepdims=True) + 0.01) ** 2
         shared = _weighted_median(ratios, np.where(np.isnan(ratios), 0.0, weights))
         # A day that is its own window's median has a ratio of 0, which says nothing of the noise.
-        deviation = _MEDIAN_TO_DEVIATION * np.nanmedian(np.abs(shared[shared != 0]))
+        deviation = MEDIAN_TO_DEVIATION * np.nanmedian(np.abs(shared[shared != 0]))
     effects, variance = CalendarEffects(1, spec), np.array([deviation**2])
     for day, ratio in zip(days, shared[:, None], strict=True):
         if not np.isnan(ratio + variance).any():
@@ -41,8 +39,12 @@ def _log_ratios(totals: Array) -> Array:
     for _ in range(2):
         usual = np.stack([np.nanmedian(logs[:, day::7], axis=1) for day in range(7)], axis=1)
         logs = logs - usual[:, weekdays]
-        padded = np.pad(logs, np.array([(0, 0), (_AROUND, _AROUND)]), constant_values=np.nan)
-        logs = logs - np.nanmedian(sliding_window_view(padded, 2 * _AROUND + 1, axis=1), axis=2)
+        padded = np.pad(
+            logs, np.array([(0, 0), (p.LEVEL_REACH, p.LEVEL_REACH)]), constant_values=np.nan
+        )
+        logs = logs - np.nanmedian(
+            sliding_window_view(padded, 2 * p.LEVEL_REACH + 1, axis=1), axis=2
+        )
     return logs
 
 

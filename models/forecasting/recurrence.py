@@ -1,9 +1,9 @@
 """Whether a key's days follow a date rule, and by how much: Bayesian model averaging.
 
 A day's log ratio to its ordinary forecast is its rule's effect plus Student-t noise or, with
-probability `ODD_SHARE`, an accident of any size. So one outage is weak evidence however deep it
-is, and two like days are strong evidence. A rule's effect has a spike-and-slab prior (Mitchell and
-Beauchamp 1988), integrated on a grid.
+probability `ACCIDENT_SHARE`, an accident of any size. So one outage is weak evidence however deep
+it is, and two like days are strong evidence. A rule's effect has a spike-and-slab prior (Mitchell
+and Beauchamp 1988), integrated on a grid.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import parameters as p
 from ..curves import Array
 from .date_rules import FORTNIGHTLY, RULES
 
-ODD_SHARE = 0.03
-EFFECT_SPREAD = 0.15
-"""How much an effect differs from one occurrence to the next, as a share of itself."""
-_NEGLIGIBLE = 0.02
-"""A rule less likely than this does not widen the band."""
-_TYPICAL_EFFECT = 0.15
-"""The scale of the Cauchy prior on a log factor."""
-_AMPLITUDES = np.array([0.0, 0.015, 0.04, 0.1])
-_AMPLITUDE_PRIOR = np.array([0.8, 0.1, 0.07, 0.03])
-"""The standard deviations that a smooth cycle over the month may have, and their probabilities."""
+_AMPLITUDES, _AMPLITUDE_PRIOR = np.array([*p.MONTHLY_CYCLES.items()]).T
 _HARMONICS = np.arange(1, 4)
 
 _SIZES = np.geomspace(0.02, 3.0, 24)
@@ -32,7 +24,7 @@ _ODDS = np.array([rule.odds for rule in RULES])
 
 
 def _cauchy(effect: Array) -> Array:
-    return _TYPICAL_EFFECT / np.pi / (_TYPICAL_EFFECT**2 + effect**2)
+    return p.TYPICAL_EFFECT / np.pi / (p.TYPICAL_EFFECT**2 + effect**2)
 
 
 _SLAB = _cauchy(_GRID) * np.abs(_GRID)
@@ -43,7 +35,7 @@ def density(ratio: Array, effect: Array | float, variance: Array) -> Array:
     """Of a log ratio, where the effect is known up to `variance`."""
     kernel = 1 + (ratio - effect) ** 2 / (5 * variance)
     student = 0.3796 / (np.sqrt(variance) * kernel * kernel * kernel)  # 5 degrees of freedom
-    return (1 - ODD_SHARE) * student + ODD_SHARE * _cauchy(ratio)
+    return (1 - p.ACCIDENT_SHARE) * student + p.ACCIDENT_SHARE * _cauchy(ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +73,11 @@ def rule_effects(
     at = np.searchsorted(weighed, own)
     against = np.where(rivals[:, weighed], log_odds[:, None], -np.inf)
     chance = np.exp(log_odds[:, at] - np.logaddexp.reduce(against, axis=2, initial=0.0))
-    chance *= chance > _NEGLIGIBLE
+    chance *= chance > p.NEGLIGIBLE_RULE
     effects = chance * mean[:, at]
     # Var Σ = Σ E[x²] − Σ E[x]E[y] over the pairs that exclude each other, and each with itself.
     exclusive = ((effects @ (rivals[:, own] & rivals[:, own].T)) * effects).sum(axis=1)
-    second = (1 + EFFECT_SPREAD**2) * (chance * square[:, at]).sum(axis=1)
+    second = (1 + p.EFFECT_SPREAD**2) * (chance * square[:, at]).sum(axis=1)
     return RuleEffects(own, effects, np.maximum(second - exclusive, 0))
 
 
@@ -101,7 +93,7 @@ def _evidence(
     days = met.any(axis=1)
     met, ratios, variances = met[days], ratios[:, days, None], variances[:, days, None]
     seen = ~np.isnan(ratios)
-    effect = density(ratios, _GRID, variances + (EFFECT_SPREAD * _GRID) ** 2)
+    effect = density(ratios, _GRID, variances + (p.EFFECT_SPREAD * _GRID) ** 2)
     by_day = np.where(seen, np.log(effect / density(ratios, 0.0, variances)), 0.0)
     by_rule = met.T.astype(float) @ by_day
     peak = by_rule.max(axis=2)

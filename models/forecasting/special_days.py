@@ -12,31 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import parameters as p
 from ..curves import Array, Day, Mask, quotient
 from ..facts import UNNAMED, Occasion
 from ..pooling import connect, means
 from .date_rules import Kind, special_kind
 
-_KEPT = 48
-"""Special days: a year of holidays and the days between them, with room for events."""
-_KEPT_OF_A_NAME = 6
-_BLOCKS = 24
-_SAME_NAME = 6.0
-"""The weight of the latest day of the same name, where another of the same kind has 1."""
-_FADING = 0.7
-"""The weight of each earlier day of one name, against the next."""
-_PRIOR_WEIGHT = 0.6
-_PRIOR_REST = 0.7
-"""How far a holiday is taken to be a rest day, before any has been seen."""
-_STRENGTH: dict[Kind, float] = {"holiday": 1.0, "bridge day": 0.5, "minor holiday": 0.25}
-"""The share of a full holiday's effect that each kind is taken to have."""
-_BORROWED = 0.35
-"""The weight of a full holiday in the forecast of a lesser kind."""
-_UNKNOWN, _ANNOUNCED, _SEEN = 0.5, 0.2, 0.08
-"""The standard deviation of the log level: of a day like none before, of one whose size was
-announced, and between days of one name."""
 _LIMITS = (1e-3, 1e3)
+"""Of a fitted scale."""
 _RESTS = np.linspace(0, 1, 11)
+"""The mixtures that a fit tries."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +101,9 @@ class SpecialDays:
             return
         self._past.append(latest)
         namesakes = [past for past in self._past if _same(past, latest.name, latest.kind)]
-        if len(namesakes) > _KEPT_OF_A_NAME:
+        if len(namesakes) > p.NAMESAKES:
             self._past.remove(namesakes[0])
-        if len(self._past) > _KEPT:
+        if len(self._past) > p.SPECIAL_DAYS:
             # The oldest that a later one of its name can stand in for, or else the oldest.
             names = [(past.name, past.kind) for past in self._past]
             del self._past[next((n for n, one in enumerate(names) if one in names[n + 1 :]), 0)]
@@ -128,30 +113,32 @@ class SpecialDays:
     ) -> Adjustment:
         day_off = day.facts.date is not None and day.facts.date.weekday() in day.facts.weekend
         # A presumed holiday is an ordinary day until the key has shown that it keeps them.
-        rest = _PRIOR_REST * _STRENGTH[kind] * day.holiday
+        rest = p.GUESSED_REST * p.STRENGTHS[kind] * day.holiday
         proposals = [
             _Proposal(
-                ordinary + rest * (rest_day - ordinary), _PRIOR_WEIGHT, _UNKNOWN * day.holiday
+                ordinary + rest * (rest_day - ordinary),
+                p.GUESS_WEIGHT,
+                p.DOUBT_UNKNOWN * day.holiday,
             )
         ]
-        fading, shaped = _SAME_NAME, _shaped(sum(past.kind == kind for past in self._past))
+        fading, shaped = p.NAMESAKE_WEIGHT, _shaped(sum(past.kind == kind for past in self._past))
         untried = not day.holiday and all(past.kind != "holiday" for past in self._past)
         for past in reversed(self._past):
             if _same(past, name, kind):
-                weight, share, fading = fading, 1.0, fading * _FADING
+                weight, share, fading = fading, 1.0, fading * p.NAMESAKE_FADING
             elif past.kind == kind:
                 weight, share = 1.0, 1.0
             elif past.kind == "holiday":
-                weight, share = _BORROWED, _STRENGTH[kind]
+                weight, share = p.BORROWED_WEIGHT, p.STRENGTHS[kind]
             elif kind == "holiday" and untried:
                 # A key that keeps the lesser ones keeps this too.
-                weight, share = _BORROWED, 1.0
+                weight, share = p.BORROWED_WEIGHT, 1.0
             else:
                 continue
             weight *= 0.1 if past.day_off and not day_off else 1.0
             curve = _curve(past, ordinary, rest_day, 1.0 if past.name == name else shaped)
             # Dates that are only listed share a name, and may have nothing else in common.
-            doubt = _SEEN if past.name == name != UNNAMED else _UNKNOWN
+            doubt = p.DOUBT_SEEN if past.name == name != UNNAMED else p.DOUBT_UNKNOWN
             curve = ordinary + share * (curve - ordinary)
             proposals.append(_Proposal(curve, weight * past.weight, doubt))
         seen = sum(past.weight for past in self._past if _same(past, name, kind))
@@ -159,8 +146,10 @@ class SpecialDays:
         return replace(made, presumed=not day.holiday, recurring=np.full(len(ordinary), seen > 0.5))
 
     def _event(self, event: Occasion, before: Array) -> Adjustment:
-        size, doubt = (1.0, _UNKNOWN) if event.size is None else (event.size, _ANNOUNCED)
-        proposals, weight = [_Proposal(size * before, _PRIOR_WEIGHT, doubt)], 1.0
+        size, doubt = (
+            (1.0, p.DOUBT_UNKNOWN) if event.size is None else (event.size, p.DOUBT_ANNOUNCED)
+        )
+        proposals, weight = [_Proposal(size * before, p.GUESS_WEIGHT, doubt)], 1.0
         earlier = [past for past in reversed(self._past) if _same(past, event.name, "event")]
         shaped = _shaped(len(earlier))
         for past in earlier:
@@ -169,9 +158,9 @@ class SpecialDays:
                 missed = past.scale / past.size if past.size else np.ones_like(past.scale)
                 past = replace(past, scale=event.size * missed)
             proposals.append(
-                _Proposal(_curve(past, before, before, shaped), weight * past.weight, _SEEN)
+                _Proposal(_curve(past, before, before, shaped), weight * past.weight, p.DOUBT_SEEN)
             )
-            weight *= _FADING**0.5
+            weight *= p.NAMESAKE_FADING**0.5
         return _agreed(event.name, slice(event.start, event.stop), before, proposals)
 
 
@@ -195,7 +184,7 @@ def _fit(
     rate: Array, weight: Array, ordinary: Array, rest_day: Array, whole: Array
 ) -> tuple[Array, Array, Array, Array]:
     """A `Precedent`'s arrays, by least absolute error. `whole` is the weight of its span."""
-    blocks = min(_BLOCKS, rate.shape[1])
+    blocks = min(p.BLOCKS, rate.shape[1])
     observed, usual, resting = (
         means(weight * np.nan_to_num(x), blocks) for x in (rate, ordinary, rest_day)
     )

@@ -7,6 +7,8 @@ from ..curves import Array
 from .basis import Basis
 from .depth import Ties, fraiman_muniz
 
+MEDIAN_TO_DEVIATION = 1.4826
+"""A normal variable's standard deviation, over its median absolute one."""
 # Smoothed curves change order so slowly that more points give the same ranking.
 _POINTS_PER_FUNCTION = 2
 
