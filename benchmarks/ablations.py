@@ -13,7 +13,7 @@ from daycurve.models.forecasting import profiles, weighting
 from daycurve.models.forecasting.errors import ErrorModel
 from daycurve.models.forecasting.experts import ErrorAutoregression
 from daycurve.models.forecasting.history import DayRing
-from daycurve.models.functional.process import Conditioning
+from daycurve.models.functional.process import Conditioning, SpanMeans
 from daycurve.models.measures import Statistic
 
 _push = DayRing.push
@@ -31,8 +31,8 @@ def _forgetful(
     _push(ring, values, coverage, leaving, 0 * weight)
 
 
-def _unconditioned(_: Conditioning, means: Array, __: object) -> tuple[Array, Array]:
-    return np.zeros(means.shape[:2]), np.zeros(means.shape[:2])
+def _unconditioned(_: Conditioning, means: SpanMeans, __: object) -> tuple[Array, Array]:
+    return 0 * means.variance, 0 * means.variance
 
 
 ABLATIONS: dict[str, Callable[[], AbstractContextManager[object]]] = {

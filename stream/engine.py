@@ -16,11 +16,11 @@ Every event counts once because of the order of commits:
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from .errors import FencedError
-from .evaluate.evaluator import Evaluation, Evaluator, OnFault
 from .incidents import health
 from .incidents.outbox import Outbox
 from .ingest.enrolment import SHARDS
@@ -35,6 +35,9 @@ from .store import Store, Transaction, Where
 from .time.units import SECOND
 from .time.watermarks import IdleTimer
 
+if TYPE_CHECKING:
+    from .evaluate.evaluator import Evaluation, Evaluator, OnFault
+
 Clock = Callable[[], float]
 """Seconds since 1970, as `time.time`."""
 
@@ -47,18 +50,19 @@ class Engine:
         source: str,
         clock: Clock,
         outbox: Outbox | None = None,
-        on_fault: OnFault | None = None,
+        on_fault: "OnFault | None" = None,
     ) -> None:
         self._store, self._source, self._clock = store, source, clock
         self._outbox = outbox or Outbox()
         self._name, self._watching_since = uuid.uuid4().hex, self._now()
-        self._evaluators = {name: Evaluator(on_fault) for name in sorted(monitors)}
+        self._names, self._on_fault = sorted(monitors), on_fault
+        self._evaluators: dict[str, Evaluator] = {}
         self._idle_timers: dict[str, dict[str, IdleTimer]] = {name: {} for name in monitors}
         self._assignment = Assignment()
         self._offsets: dict[str, int | None] = {}
         self.shards: list[int] = []
         with store.write() as transaction:
-            for name in self._evaluators:
+            for name in self._names:
                 register(transaction, name, monitors[name], self._now())
 
     def claim(self, assignment: Assignment) -> dict[str, Position]:
@@ -76,9 +80,10 @@ class Engine:
         self.shards = [
             s for s in range(SHARDS) if owned and partitions[s % len(partitions)] in owned
         ]
-        for name, evaluator in self._evaluators.items():
+        for evaluator in self._evaluators.values():
             evaluator.restrict(self.shards if owned else range(SHARDS))
-            self._idle_timers[name].clear()
+        for timers in self._idle_timers.values():
+            timers.clear()
         return {
             row.partition: Position(row.offset, row.log_id)
             for row in rows
@@ -98,7 +103,7 @@ class Engine:
         # Before any wait for the store: the poll does not vouch for the time spent waiting.
         now = self._now()
         with self._fenced() as (store, rows):
-            for name in self._evaluators:
+            for name in self._names:
                 ingestor = Ingestor(store, name, polled, now)
                 ingestor.run(self._idle_timers[name])
                 store.create(ingestor.letters(unsent=self._outbox.dead_letters))
@@ -115,10 +120,10 @@ class Engine:
         """Judge some of this consumer's keys that are due; true if there are more."""
         unfinished = False
         shards = None if len(self.shards) == SHARDS else self.shards
-        for name, evaluator in self._evaluators.items() if self.shards else ():
+        for name in self._names if self.shards else ():
             with self._fenced() as (store, _):
                 monitor = Monitor.load(store, name)
-                done = evaluator.run(store, monitor, shards, last=False)
+                done = self._evaluator(name).run(store, monitor, shards, last=False)
                 self._record(store, monitor, done)
             unfinished |= done.unfinished
         return unfinished
@@ -129,10 +134,10 @@ class Engine:
         The work is done outside the write lock, so that several processes can share it.
         """
         unfinished = False
-        for name, evaluator in self._evaluators.items():
+        for name in self._names:
             with self._store.read() as store:
                 monitor = Monitor.load(store, name)
-                done = evaluator.run(store, monitor, shards, last=True)
+                done = self._evaluator(name).run(store, monitor, shards, last=True)
                 keys = [row.key for row in done.records if isinstance(row, Series)]
                 judged = {
                     row.key: row.revision for row in store.load(Series, monitor=name, key=keys)
@@ -163,14 +168,22 @@ class Engine:
 
     def apply_retention(self, retention: Retention) -> None:
         """Apply the retention, if this consumer holds the first partition."""
-        for name in self._evaluators if 0 in self.shards else ():
+        for name in self._names if 0 in self.shards else ():
             with self._fenced() as (store, _):
                 forget_old_ids(store, Monitor.load(store, name, lock=True))
             # The rest can take long, and other replicas need not wait for it.
             with self._fenced() as (store, _):
                 retention.apply(store, Monitor.load(store, name), self._now())
 
-    def _record(self, store: Transaction, monitor: Monitor, done: Evaluation) -> None:
+    def _evaluator(self, name: str) -> "Evaluator":
+        # The models take a third of a second to import, which a process that only bins is spared.
+        from .evaluate.evaluator import Evaluator
+
+        if name not in self._evaluators:
+            self._evaluators[name] = Evaluator(self._on_fault)
+        return self._evaluators[name]
+
+    def _record(self, store: Transaction, monitor: Monitor, done: "Evaluation") -> None:
         now = self._now()
         for key, periods in done.outdated:
             store.delete(Checkpoint, monitor=monitor.name, key=key, period=periods)

@@ -15,6 +15,9 @@ from .slices import ExplainedSpan, SliceBreach
 from .time.declared import DeclaredEvent
 from .time.resolution import StampSample
 
+CHECKPOINT_EVERY = 7
+"""Periods between the checkpoints that are kept."""
+
 
 class Record(Struct, frozen=True, eq=False):
     pass

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .alerts import Incident
-from .evaluate.checkpoints import CHECKPOINT_EVERY
 from .ingest.delays import RECENT
 from .ingest.event_ids import EventIds
 from .monitor import Monitor
 from .records import (
+    CHECKPOINT_EVERY,
     Amendment,
     Checkpoint,
     DayResult,

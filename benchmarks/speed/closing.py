@@ -1,4 +1,4 @@
-"""What closing a key's day costs as the stream ages, beside refitting MSTL."""
+"""What closing a key's day costs as the stream ages, and what refitting MSTL does."""
 
 import time
 from pathlib import Path
@@ -20,17 +20,8 @@ _STRETCH = 100
 
 def run(folder: Path, scale: float) -> None:
     days = max(round(10 * scale), 2) * _STRETCH
-    start, simulator = MIDNIGHT - days * DAY, Simulator(networks=NETWORKS[:1])
-    times = (simulator.events(start + n * DAY, start + (n + 1) * DAY).time for n in range(days + 1))
-    curves = [np.bincount(day % DAY // BIN, minlength=1024).astype(float) for day in times]
-    np.save(folder / "hours.npy", pool(np.array(curves), 24).ravel())
-    mstl = finish(
-        [peer_python("statsforecast==2.1.1"), PEERS / "with_mstl.py", folder / "hours.npy"]
-    )
-    refit = float(mstl.output)
-    print(f"Refitting MSTL takes {refit * 1e3:.0f} ms.\n")
-
-    heading("days", "CPU ms a close, with the store", "MSTL over that", "models, KB")
+    start, curves = MIDNIGHT - days * DAY, _curves(days)
+    heading("days", "CPU ms a close of one key alone", "models, kB")
     with Database(folder / "state", create=True) as database:
         engine = history(database, curves, MIDNIGHT)
         for age in range(_STRETCH, days + 1, _STRETCH):
@@ -44,9 +35,17 @@ def run(folder: Path, scale: float) -> None:
             close = (time.process_time() - began) / _STRETCH
             with database.read() as store:
                 size = len(store.load(Checkpoint)[0].state)
-            row(
-                f"{age - _STRETCH}-{age}",
-                f"{close * 1e3:.2f}",
-                f"{refit / close:.0f}x",
-                size // 1000,
-            )
+            row(f"{age - _STRETCH}-{age}", f"{close * 1e3:.2f}", size // 1000)
+
+
+def mstl_milliseconds(folder: Path) -> float:
+    np.save(folder / "hours.npy", pool(np.array(_curves(_STRETCH)), 24).ravel())
+    python = peer_python("statsforecast==2.1.1")
+    return 1e3 * float(finish([python, PEERS / "with_mstl.py", folder / "hours.npy"]).output)
+
+
+def _curves(days: int) -> list[np.ndarray]:
+    """So many days before `MIDNIGHT`, and the one after."""
+    start, simulator = MIDNIGHT - days * DAY, Simulator(networks=NETWORKS[:1])
+    times = (simulator.events(start + n * DAY, start + (n + 1) * DAY).time for n in range(days + 1))
+    return [np.bincount(day % DAY // BIN, minlength=1024).astype(float) for day in times]

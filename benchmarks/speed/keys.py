@@ -1,4 +1,4 @@
-"""Many active keys crossing midnight, in a running service."""
+"""Many active keys crossing midnight, in a running service, beside the last release."""
 
 import shutil
 import time
@@ -12,30 +12,35 @@ from daycurve.stream.records import PartitionState, Series
 from daycurve.stream.store import Between
 from daycurve.stream.time.units import MINUTE
 
-from .processes import WORKER_CORE, cpu_seconds, heading, peak_megabytes, row, running
-from .workload import BIN, MIDNIGHT, PARTITIONS, Payments, pinned_broker, run_command, used, warm
+from .processes import (
+    PEERS,
+    WORKER_CORE,
+    cpu_seconds,
+    finish,
+    heading,
+    peak_megabytes,
+    row,
+    running,
+)
+from .released import versions
+from .workload import BIN, MIDNIGHT, PARTITIONS, Payments, run_command, used, warm
 
 KEYS = (1000, 10_000, 50_000)
+_MOST_OF_THE_RELEASE = 10_000
+"""They take it 9 GB."""
 _PER_KEY_AND_BIN = 5
 
 
 def run(folder: Path, scale: float) -> None:
-    heading(
-        "keys",
-        "peak MB",
-        "start, s",
-        "CPU s",
-        "a bin of all, s",
-        "CPU s",
-        "midnight, s",
-        "CPU s",
-        "longest pause, s",
-        "rebalances",
-    )
-    with pinned_broker(folder) as broker:
-        for keys in (round(number * scale) for number in KEYS):
-            row(f"{keys:,}", *_measure(folder / str(keys), broker, keys))
-            shutil.rmtree(folder / str(keys))
+    times = ("start, s", "a bin of all, CPU s", "midnight, s", "longest pause, s")
+    heading("keys", "version", "peak MB", *times, "rebalances")
+    now, released = versions()
+    for keys in (round(number * scale) for number in KEYS):
+        for version in (now, released) if keys <= _MOST_OF_THE_RELEASE else (now,):
+            (own := folder / version.name.replace(" ", "-")).mkdir()
+            done = finish(version.script(PEERS / "cross_midnight.py", own, keys))
+            row(f"{keys:,}", version.name, *done.output.split())
+            shutil.rmtree(own)
 
 
 def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
@@ -68,7 +73,7 @@ def _measure(state: Path, broker: Broker, keys: int) -> list[str]:
                 )
                 == keys
             )
-    figures = (megabytes, *start[:2], *look[:2], *midnight)
+    figures = (megabytes, start[0], look[1], midnight[0], midnight[2])
     return [*(f"{figure:,.1f}" for figure in figures), str(log.read_text().count("Assigned") - 1)]
 
 

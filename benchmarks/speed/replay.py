@@ -13,12 +13,12 @@ from daycurve.connectors.store import Database
 from daycurve.stream.records import Window
 from daycurve.stream.time.units import DAY
 
-from .processes import PEERS, ROUNDS, Finished, finish, heading, row
+from .processes import PEERS, Finished, finish, heading, row
 from .released import versions
 from .workload import MIDNIGHT, Payments
 
-KEYS = 20
-ROWS_AND_DAYS = ((10_000_000, 7), (10_000_000, 30), (10_000_000, 365), (40_000_000, 30))
+KEYS, TURNS = 20, 3
+ROWS_AND_DAYS = ((10_000_000, 10), (10_000_000, 30), (10_000_000, 365))
 
 
 def run(folder: Path, scale: float) -> None:
@@ -42,7 +42,7 @@ def run(folder: Path, scale: float) -> None:
         file, state = folder / "events.csv", folder / "state"
         write(file, round(rows * scale), days)
         ours, earlier, theirs = [], [], []
-        for _ in range(ROUNDS):
+        for _ in range(TURNS):
             for version, runs in ((released, earlier), (now, ours)):
                 shutil.rmtree(state, ignore_errors=True)
                 replay = [version.daycurve, "replay", file, "--key", "channel", "--state", state]

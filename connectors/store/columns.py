@@ -12,6 +12,8 @@ from sqlalchemy import Dialect, LargeBinary, Text, TypeDecorator
 
 _HEADER = struct.Struct("<BII")
 _NUMBERS = {1: "u1", 2: "<u2", 4: "<f4", 8: "<f8"}
+_SHUFFLED = 0x80
+"""Added to the size: all first bytes come first, and so on, which packs a smooth curve to 60%."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff\uffff]")
 _ESCAPED = re.compile("\uffff([0-9a-f]{4})")
 
@@ -32,7 +34,7 @@ class Floats(TypeDecorator[np.ndarray]):
     """Bytes per number, rows (0 for a vector) and columns; then the little-endian numbers, packed.
 
     Those of one or two bytes are whole and unsigned. That is what counts nearly always are, and
-    each open window is read and written again at every bin.
+    each open window is read and written again at every bin. Those of four are `_SHUFFLED`.
     """
 
     impl, cache_ok = LargeBinary, True
@@ -48,21 +50,31 @@ class Floats(TypeDecorator[np.ndarray]):
             packed = _whole(value) if self.size == 8 else None
             packed = np.asarray(value, _NUMBERS[self.size]) if packed is None else packed
         rows = len(value) if value.ndim == 2 else 0
-        header = _HEADER.pack(packed.itemsize, rows, value.shape[-1])
-        return header + lz4.block.compress(packed.tobytes())
+        size, data = packed.itemsize, packed.tobytes()
+        if size == 4:
+            size, data = size | _SHUFFLED, _transposed(data, (-1, size))
+        return _HEADER.pack(size, rows, value.shape[-1]) + lz4.block.compress(data)
 
     def process_result_value(self, value: bytes | None, dialect: Dialect) -> np.ndarray | None:
         if value is None:
             return None
         size, rows, columns = _HEADER.unpack_from(value)
-        floats = np.frombuffer(lz4.block.decompress(value[_HEADER.size :]), _NUMBERS[size])
-        return floats.astype(np.float64).reshape((rows, columns) if rows else columns)
+        data = lz4.block.decompress(value[_HEADER.size :])
+        if size & _SHUFFLED:
+            size ^= _SHUFFLED
+            data = _transposed(data, (size, -1))
+        floats = np.frombuffer(data, _NUMBERS[size]).astype(np.float64)
+        return floats.reshape((rows, columns) if rows else columns)
 
 
 def _whole(values: np.ndarray) -> np.ndarray | None:
     """As small unsigned numbers, if that is what they are."""
     whole = values.astype(_NUMBERS[1 if values.max(initial=0) < 256 else 2])
     return whole if (whole == values).all() else None
+
+
+def _transposed(data: bytes, shape: tuple[int, int]) -> bytes:
+    return np.frombuffer(data, np.uint8).reshape(shape).T.tobytes()
 
 
 class Json(TypeDecorator[Any]):

@@ -36,7 +36,8 @@ def _table(
         _column(field.name, field.type, position < key, float_size)
         for position, field in enumerate(structs.fields(kind))
     ]
-    named = [sql.Index(f"{name}_by_{fields[-1]}", *fields) for fields in indexes]
+    # A key at the end only breaks ties.
+    named = [sql.Index(f"{name}_by_{on[-1 - (on[-1] == 'key')]}", *on) for on in indexes]
     return kind, sql.Table(name, METADATA, *columns, *named)
 
 
@@ -56,7 +57,7 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.PartitionState, "partitions", 2),
         _table(records.MonitorState, "feeds", 1),
         _table(records.PartitionProgress, "progress", 3),
-        _table(records.Series, "series", 2, ("monitor", "due")),
+        _table(records.Series, "series", 2, ("monitor", "due", "key")),
         _table(records.Window, "windows", 3, ("monitor", "period")),
         _table(records.Tally, "tallies", 4, ("monitor", "period")),
         _table(records.IssuedForecast, "outlooks", 3, ("monitor", "period"), float_size=4),

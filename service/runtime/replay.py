@@ -4,10 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
+from importlib import import_module
 
 from ...connectors.store import Database
-from ...models.baseline import Baseline
-from ...models.curves import CurveSpec
 from ...stream.engine import Clock, Engine
 from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, Series
@@ -40,19 +39,29 @@ def replay_into(
             if cores > 1 and store.folder:
                 store.close()  # No connection may cross a fork. Each process opens new ones.
                 job = partial(_judge_in_shares, engine, store, config, cores)
-                start = stack.enter_context(standing_by(partial(_load_models, config), job))
+                start = stack.enter_context(standing_by(_load_models, job))
             Loop(source, engine).store_all(on_stored)
         if start is not None:
             start(on_judged)
     # If a process failed, its keys are still due, and fail again here with the reason.
-    _judge(engine, None, on_judged)
+    if _any_due(store):
+        _judge(engine, None, on_judged)
     engine.apply_retention(retention_of(config))
 
 
-def _load_models(config: Config) -> None:
+def _load_models() -> None:
     """Importing scipy and river takes about as long as binning ten million events."""
-    for settings in config.monitors.values():
-        Baseline(CurveSpec(bins=settings.bins), model=settings.model)
+    import_module("scipy.linalg")
+    import_module("...stream.evaluate.evaluator", __package__)
+
+
+def _any_due(database: Database) -> bool:
+    with database.read() as store:
+        return any(
+            store.count(Series, monitor=state.monitor, due=Between(stop=state.watermark + 1))
+            for state in store.load(MonitorState)
+            if state.watermark is not None
+        )
 
 
 def _judge_in_shares(engine: Engine, store: Database, config: Config, cores: int) -> None:

@@ -6,7 +6,6 @@ from typing import Literal
 
 from msgspec.structs import asdict, replace
 
-from ...stream.evaluate.checkpoints import fingerprint
 from ...stream.monitor import Monitor
 from ...stream.records import MonitorState, Series
 from ...stream.settings import SHAPE, MonitorSettings
@@ -96,6 +95,8 @@ def _differences(
 
 def _fingerprints(store: Transaction, state: MonitorState, settings: MonitorSettings) -> set[str]:
     """Of any key, whichever rule or declared event it falls under."""
+    from ...stream.evaluate.checkpoints import fingerprint  # with it come all the models
+
     monitor = Monitor(replace(state, settings=settings))
     period = monitor.first_open(state.watermark or 0)
     keys = ("", *(each.keys for each in (*settings.rules, *settings.events)))

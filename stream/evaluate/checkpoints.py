@@ -19,14 +19,12 @@ from ...models.state import restore, snapshot
 from ...models.verdicts import Verdict
 from ..ingest.enrolment import SHARDS
 from ..monitor import Monitor
-from ..records import Checkpoint, DayResult, DelayProfile, Override, Series
+from ..records import CHECKPOINT_EVERY, Checkpoint, DayResult, DelayProfile, Override, Series
 from ..store import Between, Transaction, Where
 from . import lockstep
 from .arrivals import arrived_curve
 from .lockstep import Steps, alone
 
-CHECKPOINT_EVERY = 7
-"""Periods."""
 _TURNS = (1 / 24, 5 / 24)
 """Of a period: keys take their turns to be saved between these, once all have closed the last."""
 

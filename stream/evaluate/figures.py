@@ -1,14 +1,16 @@
 """The totals by which a period is told: observed, expected, and where it is heading."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...models.cohort import Look
 from ...models.curves import Array, Curve, CurveSpec, quotient
 from ...models.grid import grid_of
 from ..incidents.tracker import finite
+
+if TYPE_CHECKING:
+    from ...models.cohort import Look
 
 
 class Figures(NamedTuple):
@@ -26,7 +28,7 @@ class Figures(NamedTuple):
     """Of the latest window's forecast, the part that should be in."""
 
 
-def figures_of(spec: CurveSpec, curves: Sequence[Curve], edge: int, look: Look) -> list[Figures]:
+def figures_of(spec: CurveSpec, curves: Sequence[Curve], edge: int, look: "Look") -> list[Figures]:
     """For all the keys of a look at once."""
     by_key = zip(*((one.values, one.exposure, one.events) for one in curves), strict=True)
     curve = Curve(curves[0].day, *map(np.array, by_key))

@@ -6,19 +6,21 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.speed.workload import BIN, DAY, MIDNIGHT, SETTINGS, warm
 from daycurve.connectors.store import Database
+from daycurve.service import cli
 from daycurve.stream.engine import Engine
 from daycurve.stream.records import Series, Window
 from daycurve.stream.source import Assignment
 
-DAYS, LOOKS, PER_BIN = 7, 4, 5
+DAYS, LOOKS, PER_BIN = 7, 8, 5
+NOON = MIDNIGHT - DAY // 2
 keys = int(sys.argv[2])
-gc.set_threshold(200_000, 20, 100)  # as the command line does
+# As the command line of each version does.
+getattr(cli, "tune_memory", lambda: gc.set_threshold(200_000, 20, 100))()
 
 
 def start(database: Database) -> Callable[[], bool]:
@@ -40,43 +42,47 @@ def milliseconds(database: Database, evaluate: Callable[[], bool], watermark: in
     return (time.process_time() - began) / keys * 1e3
 
 
-def kilobytes() -> float:
-    return int(Path("/proc/self/status").read_text().partition("VmRSS:")[2].split()[0]) * 1.024
-
-
-def stored_kilobytes(database: Database, table: str, period: int) -> float:
-    """The mean size of a row, were all its columns text or bytes."""
-    with database.engine.connect() as connection:
-        rows = connection.exec_driver_sql(f"SELECT * FROM {table} WHERE period = {period}").all()
-    return sum(len(x if isinstance(x, bytes) else str(x)) for row in rows for x in row) / keys / 1e3
+def stored_kilobytes(database: Database, periods: range) -> float:
+    """What a key's day takes of the file, with its indexes: the pages that deleting it frees."""
+    with database.engine.begin() as connection:
+        size = connection.exec_driver_sql("PRAGMA page_size").scalar_one()
+        free = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+        for table in ("windows", "outlooks", "outcomes"):
+            connection.exec_driver_sql(f"DELETE FROM {table} WHERE period IN {(*periods,)}")
+        freed = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() - free
+    return freed * size / keys / len(periods) / 1e3
 
 
 with tempfile.TemporaryDirectory(dir=sys.argv[1]) as state:
-    warm(state, keys, keys * PER_BIN / (BIN / 1e6), MIDNIGHT - DAY // 2)
+    warm(state, keys, keys * PER_BIN / (BIN / 1e6), NOON)
     with Database(state) as database:
         random = np.random.default_rng(1)
         with database.write() as store:
             for series in store.load(Series):
                 first, days = series.period, random.poisson(PER_BIN, (DAYS + 1, 1, 1024)) * 1.0
+                days[-1, :, 520:] = 0  # All keys fall silent just after the last noon.
                 store.save(Window("default", series.key, first + n, x) for n, x in enumerate(days))
-        evaluate, before = start(database), kilobytes()
-        noon = [MIDNIGHT - DAY // 2 + n * BIN for n in range(1, LOOKS + 2)]
+        evaluate, last_noon = start(database), NOON + DAYS * DAY
+        noon = [NOON + n * BIN for n in range(1, LOOKS + 2)]
         _loading, *looks = (milliseconds(database, evaluate, watermark) for watermark in noon)
         midnights = [MIDNIGHT + n * DAY + 6 * BIN for n in range(DAYS)]
         closes = [milliseconds(database, evaluate, watermark) for watermark in midnights]
-        memory = (kilobytes() - before) / keys
+        milliseconds(database, evaluate, last_noon)
         evaluate = start(database)
-        restart = milliseconds(database, evaluate, midnights[-1] + BIN)
+        restart, opening, firing = (
+            milliseconds(database, evaluate, last_noon + bins * BIN) for bins in (1, 40, 41)
+        )
         with database.read() as store:
             assert store.count(Series, closed=first + DAYS - 1) == keys, "some keys were not judged"
-        tables = ("windows", "outlooks", "outcomes")
-        growth = sum(stored_kilobytes(database, table, first + 1) for table in tables)
+            assert store.count(Series, firing=True) == keys, "some silences were missed"
+        growth = stored_kilobytes(database, range(first, first + DAYS + 1))
 
 figures = {
     "a look, ms": np.mean(looks),
+    "a look that opens an incident, ms": opening,
+    "a look during an incident, ms": firing,
     "a close and the next look, ms": np.mean(closes),
-    "loading after a restart, ms": restart,
-    "memory, kB": memory,
+    "loading after a restart at noon, ms": restart,
     "the store's growth a day, kB": growth,
 }
 print(json.dumps(figures))

@@ -35,6 +35,8 @@ def _late_events() -> None:
     _add("feeds", "delays", Text, existing="'{}'")
     _add("series", "amendments", BigInteger, existing="0")
     _add("series", "relearned_at", BigInteger)
+    op.drop_index("series_by_due", "series")
+    op.create_index("series_by_due", "series", ["monitor", "due", "key"])
     _add("progress", "read_at", BigInteger)
     _add("progress", "replaced_keys", Text)
     # A cache, whose models are of a kind that is rebuilt from the curves in any case.
