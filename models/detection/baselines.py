@@ -136,10 +136,10 @@ class Baselines:
         for key, (state, armed) in enumerate(zip(self._keys, self.armed, strict=True)):
             score, episodes = scores[key], ()
             if armed and (score > 1 or state.carried):
-                scan = Scan(band.take(key), readings.take(key))
-                episodes = self._episodes(
-                    scan, key, self._judge(scan, key, score, edge, False), False
-                )
+                if (judgement := progress.over[key]) is None:
+                    scan = Scan(band.take(key), readings.take(key))
+                    progress.note(key, judgement := self._judge(scan, key, score, edge, False))
+                episodes = self._episodes(latest, key, judgement, False)
             verdicts.append(Verdict(score, depths[key], episodes) if armed else None)
         return verdicts, latest
 

@@ -11,7 +11,9 @@ from ..measures import Readings
 from ..stacks import Stacked
 from .band import Band
 from .depths import ErrorCurves, error_curve
-from .scan import Scan
+from .episodes import spans
+from .judgement import Judgement
+from .scan import Scan, inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +28,14 @@ class Progress(Stacked):
     """(keys, hours) the error curve so far."""
     depths: Array
     """(keys,) of that."""
+    over: list[Judgement | None]
+    """Of each key whose episodes have all ended. It stands until there is a new breach."""
 
     @classmethod
     def none(cls, spec: CurveSpec, keys: int) -> "Progress":
         errors = np.full((keys, len(grid_of(spec).hour_ends)), np.nan)
         edges, depths = np.zeros(keys, np.intp), np.full(keys, np.nan)
-        return cls(edges, np.zeros((keys, 4)), np.zeros(keys), errors, depths)
+        return cls(edges, np.zeros((keys, 4)), np.zeros(keys), errors, depths, [None] * keys)
 
     def advanced(
         self, band: Band, readings: Readings, edge: int, past: ErrorCurves
@@ -48,7 +52,28 @@ class Progress(Stacked):
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
         same = np.array_equal(errors, self.errors, equal_nan=True)  # until another hour is over
         edges, depths = np.full(len(kept), edge), self.depths if same else past.depth(errors)
-        return Progress(edges, _digests(readings, edges), scores, errors, depths), scan
+        over = _still_over(
+            [one if own else None for one, own in zip(self.over, kept, strict=True)], scan
+        )
+        return Progress(edges, _digests(readings, edges), scores, errors, depths, over), scan
+
+    def note(self, key: int, judgement: Judgement) -> None:
+        ended = all(one.episode.ended is not None for one in judgement.departures)
+        self.over[key] = judgement if ended and judgement.followed is None else None
+
+
+def _still_over(over: list[Judgement | None], scan: Scan) -> list[Judgement | None]:
+    """Without those of the keys that have left the band again, leaving their episodes aside."""
+    known = {key: one for key, one in enumerate(over) if one is not None}
+    if not known or not len(scan.windows.ends):
+        return over
+    keys, bins = np.array([*known]), scan.grid.bins
+    explained = np.array([inside(spans(one.departures, bins), bins) for one in known.values()])
+    rest = Scan(
+        scan.band.take(keys), scan.readings.take(keys).only(~explained), windows=scan.windows
+    )
+    again = keys[rest.worst() > 1].tolist()
+    return [None if key in again else one for key, one in enumerate(over)]
 
 
 def _digests(readings: Readings, edges: Indices) -> Array:

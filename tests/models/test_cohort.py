@@ -8,7 +8,7 @@ from daycurve.models import Baseline, Curve, CurveSpec, Day
 from daycurve.models.cohort import Cohort, kinship, put_to_rest
 from daycurve.models.facts import DayFacts, Occasion
 from daycurve.models.stacks import stack, take
-from daycurve.models.state import snapshot
+from daycurve.models.state import restore, snapshot
 
 BINS, DAYS = 96, 45
 FIRST = datetime.date(2024, 1, 1)
@@ -130,3 +130,17 @@ def test_the_same_members_stay_stacked_until_one_changes_alone():
     Cohort(members[::-1])
     assert members[0].seat[0] is not whole
     assert [snapshot(member.apart()) for member in members] == [other, changed]
+
+
+def test_looks_bin_by_bin_find_what_one_look_at_the_whole_would():
+    following, curve = learned(range(20)), curves_of(21, "count")[0]
+    curve.values[20:28] = curve.events[20:28] = 0
+    curve.values[70:76] *= 3
+    for edge in range(1, BINS + 1):
+        if edge == 60:  # late events fill the silence in by half
+            curve.values[20:24] = curve.events[20:24] = curves_of(21, "count")[0].values[20:24]
+        fresh = Baseline(following.spec)
+        restore(fresh, snapshot(following))
+        verdict = following.score_one(curve, edge)
+        assert_same_verdict(verdict, fresh.score_one(curve, edge))
+    assert [(one.kind, one.since) for one in verdict.episodes] == [("silence", 24), ("surge", 70)]
