@@ -1,5 +1,6 @@
 """The run loop: poll, store, judge. `stream.engine` explains the order of its commits."""
 
+import gc
 import logging
 import math
 import time
@@ -92,6 +93,7 @@ class Loop:
             except (FencedError, StoreUnavailableError) as error:
                 self._recover(error)
                 stop.wait(_RETRY_SECONDS)
+            _collect_cycles()
         if not self.finished and self._claimed is not None:
             try:
                 self._store(self._claimed)
@@ -235,3 +237,13 @@ class Loop:
             self._loop_health.store_failures += 1
             self._engine.renew_patience()
         self._drop()
+
+
+def _collect_cycles() -> None:
+    """A poll of kafka-python that has to wait leaves a cycle, which holds all that was read.
+
+    The collector counts objects and not bytes, so it would let hundreds of those pile up. Older
+    generations take their turns as they would with it.
+    """
+    (_, middle, old), (_, most_middle, most_old) = gc.get_count(), gc.get_threshold()
+    gc.collect(2 if old > most_old else 1 if middle > most_middle else 0)

@@ -1,7 +1,9 @@
 """The run loop after a freeze or a lost claim, with a scripted source and both clocks injected."""
 
+import weakref
 from threading import Event
 
+import numpy as np
 import pytest
 from rig import at, batch
 
@@ -134,3 +136,19 @@ def test_the_rightful_consumer_takes_back_what_a_stale_one_claimed(script):
     stale.claim(ASSIGNMENT)
     script.play(QUIET, 10)
     assert not stale.holds_claim()
+
+
+def test_what_a_client_leaves_in_a_cycle_is_freed_by_the_next_poll(script, monkeypatch):
+    """As kafka-python does with the frames of a poll that timed out."""
+    fetched = []
+
+    def leaky_poll(seconds, poll=script.poll):
+        assert not any(alive() for alive in fetched)
+        cycle = [data := np.zeros(1)]
+        cycle.append(cycle)
+        fetched.append(weakref.ref(data))
+        return poll(seconds)
+
+    monkeypatch.setattr(script, "poll", leaky_poll)
+    script.play(BUSY, 3)
+    assert len(fetched) == 3
