@@ -1,5 +1,6 @@
 """The `daycurve` command. A new command is a file in commands/ and a name in `_COMMANDS`."""
 
+import ctypes
 import gc
 import io
 import os
@@ -25,6 +26,7 @@ _COMMANDS = {
     ),
     "Look after it": ("backfill", "backup", "restore", "reset-positions"),
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -50,9 +52,10 @@ def tune_memory() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports and decoding make millions of objects and next to no cycles.
     gc.set_threshold(200_000, 20, 100)
-    # glibc holds on to twice the largest block that was freed, and gives the rest back. Without
-    # this one, each cohort's arrays would be paged in anew, which takes a tenth of a close.
-    bytes(16 << 20)
+    # glibc would give each cohort's arrays back, and paging them in anew takes a fifth of a step.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def _app(wanted: str) -> typer.Typer:

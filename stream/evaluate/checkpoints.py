@@ -6,7 +6,6 @@ period has one too, so that a restart has nothing to learn.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -65,6 +64,15 @@ def take_checkpoint(monitor: Monitor, series: Series, baseline: Baseline) -> Che
     )
 
 
+def from_checkpoint(monitor: Monitor, saved: Checkpoint) -> Baseline | None:
+    baseline = new_baseline(monitor, saved.key)
+    try:
+        restore(baseline, saved.state)
+    except ValueError:  # written by a release whose models were laid out otherwise
+        return None
+    return baseline
+
+
 def is_checkpoint_due(monitor: Monitor, series: Series, learned: int) -> bool:
     """As the key moves on from a period that it has learned to `series.period`."""
     new_week = _week(series, learned) != _week(series, series.period)
@@ -116,7 +124,9 @@ def restore_model(
     # All periods that still take events were learned from just what had arrived of them.
     changed = min(*amended, monitor.first_amendable) if amended else series.period
     latest = None if supposing is not None else _latest_usable(store, monitor, series.key, changed)
-    baseline, since = _restored(latest, monitor, series.key)
+    baseline = latest and from_checkpoint(monitor, latest)
+    since = latest.period if latest and baseline else None
+    baseline = baseline or new_baseline(monitor, series.key)
     closed = []
     if since != series.period:
         closed = store.distinct(DayResult, "period", **where, period=Between(since, series.period))
@@ -153,15 +163,6 @@ def _latest_usable(store: Transaction, monitor: Monitor, key: str, until: int) -
             return saved[0]
         newer += 1
     return None
-
-
-def _restored(saved: Checkpoint | None, monitor: Monitor, key: str) -> tuple[Baseline, int | None]:
-    if saved is not None:
-        baseline = new_baseline(monitor, key)
-        with suppress(ValueError):  # written by a release whose models were laid out otherwise
-            restore(baseline, saved.state)
-            return baseline, saved.period
-    return new_baseline(monitor, key), None
 
 
 def _accept_levels(

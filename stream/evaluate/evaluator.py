@@ -22,6 +22,7 @@ from .arrivals import is_young, learn_habit
 from .checkpoints import (
     RestoredModel,
     fingerprint,
+    from_checkpoint,
     has_had_its_turn,
     restore_model,
     superseded,
@@ -85,13 +86,17 @@ class _Round:
 
 
 class _Backlog:
-    """What some keys are to close, up to `most` periods each, and the cells that they need."""
+    """What some keys are to close, up to `most` periods each, and what they need of the store.
 
-    def __init__(self, shared: _Round, keys: list[Series], most: int) -> None:
+    Those that are `absent` from memory get their open period's checkpoint, if it will serve as is.
+    """
+
+    def __init__(self, shared: _Round, keys: list[Series], most: int, absent: set[str]) -> None:
         store, monitor, current = shared.store, shared.monitor, shared.current
         self.periods: dict[str, list[int]] = {}
         self.cells: dict[tuple[str, int], Array] = {}
         self.overrides = defaultdict[str, list[Override]](list)
+        self.checkpoints: dict[str, Checkpoint] = {}
         for first, alike in groupby(keys, lambda series: series.period):
             names, periods, then = [series.key for series in alike], [], first
             while len(periods) < most and then < current:
@@ -102,8 +107,11 @@ class _Backlog:
             # A key that was long absent may skip to the present from anywhere.
             for window in store.load(Window, **where, period=[*periods, current]):
                 self.cells[window.key, window.period] = window.cells
-            for override in store.load(Override, **where, period=periods):
+            for override in store.load(Override, **where, period=Between(first)):
                 self.overrides[override.key].append(override)
+            where["key"] = [key for key in names if key in absent and key not in self.overrides]
+            for saved in store.load(Checkpoint, **where, period=first):
+                self.checkpoints[saved.key] = saved
 
 
 @dataclass(frozen=True)
@@ -176,7 +184,8 @@ class Evaluator:
     def _judge_together(self, shared: _Round, keys: list[Series], most: int) -> list[Evaluation]:
         """After a failure each key is tried alone, from the store, to find whose it was."""
         try:
-            backlog = _Backlog(shared, keys, most)
+            absent = {one.key for one in keys if not self._holds(one.key, shared.stamp(one))}
+            backlog = _Backlog(shared, keys, most, absent)
             return in_lockstep([self._judge(shared, backlog, series) for series in keys])
         except Exception as error:
             for series in keys:
@@ -194,7 +203,7 @@ class Evaluator:
         own, surprised = monitor.for_key(store, key), late.incidents and is_young(monitor, current)
         if monitor.state.amendments and (late.closed or series.period < current or surprised):
             habit = learn_habit(store, monitor, key, current)
-        models = yield from self._take(shared, series, habit, late.closed)
+        models = yield from self._take(shared, backlog, series, habit, late.closed)
         following = _following(monitor, series, late)
         evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
         if late.closed:
@@ -231,17 +240,23 @@ class Evaluator:
         return done
 
     def _take(
-        self, shared: _Round, series: Series, habit: Array | None, amended: Sequence[int]
+        self,
+        shared: _Round,
+        backlog: _Backlog,
+        series: Series,
+        habit: Array | None,
+        amended: Sequence[int],
     ) -> Steps[RestoredModel]:
         """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
-        kept = self._models.pop(series.key, None)
-        if amended or kept is None or kept.stamp != shared.stamp(series):
-            return (
-                yield from restore_model(
-                    shared.store, shared.monitor, series, habit, amended=amended
-                )
-            )
-        return RestoredModel(kept.baseline, unsaved=kept.unsaved)
+        kept, stamp = self._models.pop(series.key, None), shared.stamp(series)
+        saved = backlog.checkpoints.pop(series.key, None)
+        if not amended and kept and kept.stamp == stamp:
+            return RestoredModel(kept.baseline, unsaved=kept.unsaved)
+        store, monitor = shared.store, shared.monitor
+        usable = saved if saved and saved.recipe == stamp[2] and not amended else None
+        if baseline := usable and from_checkpoint(monitor, usable):
+            return RestoredModel(baseline)
+        return (yield from restore_model(store, monitor, series, habit, amended=amended))
 
     def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:
         self._on_fault(series, error)
