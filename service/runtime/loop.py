@@ -81,6 +81,7 @@ class Loop:
         self._disputed_since: float | None = None
         self._checked_at, self._failed_at = timer(), -math.inf
         self._unstored, self._most_unstored = _Unstored(), _MOST_UNSTORED[0]
+        self._paced_seconds = 0.0
         self._judging, self._judge_at = False, 0.0
         self._done_at: dict[str, float] = {}
         self.finished = False
@@ -196,11 +197,15 @@ class Loop:
             self._loop_health.store_reachable = True
 
     def _pace(self, events: int, seconds: float) -> None:
-        """Many keys or event ids make each transaction slow. Only they are worth a large one."""
+        """Many keys or event ids make each transaction slow. Only they are worth a large one.
+
+        One slow transaction, as the first is, shows nothing. It takes two in a row.
+        """
         least, most = _MOST_UNSTORED
         if events >= least:
             fitting = events * _TRANSACTION_SECONDS / max(seconds, 1e-3)
-            worthwhile = max(seconds * _EVENTS_A_SECOND_OF_STORING, _AMPLE_UNSTORED)
+            lasting, self._paced_seconds = min(seconds, self._paced_seconds), seconds
+            worthwhile = max(lasting * _EVENTS_A_SECOND_OF_STORING, _AMPLE_UNSTORED)
             self._most_unstored = round(min(max(min(fitting, worthwhile), least), most))
 
     def _check_health(self) -> None:

@@ -152,3 +152,15 @@ def test_what_a_client_leaves_in_a_cycle_is_freed_by_the_next_poll(script, monke
     monkeypatch.setattr(script, "poll", leaky_poll)
     script.play(BUSY, 3)
     assert len(fetched) == 3
+
+
+def test_one_slow_transaction_does_not_make_the_next_one_large(script, monkeypatch):
+    def ingest(_, polled):
+        sizes.append(10_000 * len(polled.chunks))
+        script.now += 0.2 if len(sizes) == 1 else 0.02
+        return {}
+
+    sizes, readings = [], {"default": Extraction(batch([NOON] * 10_000))}
+    monkeypatch.setattr(Engine, "ingest", ingest)
+    script.play(Poll(ASSIGNMENT, [Chunk("t:0", Position(1), readings)]), 40, seconds=0.001)
+    assert sizes[:3] == [20_000, 150_000, 150_000]
