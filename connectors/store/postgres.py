@@ -59,6 +59,7 @@ def engine_for(location: str) -> sql.Engine:
     except ImportError:
         raise StoreError("a PostgreSQL state needs daycurve's `postgres` extra") from None
     event.listen(engine, "connect", _check_encoding)
+    event.listen(engine, "before_cursor_execute", _read_in_binary, named=True)
     if is_pooled:
         event.listen(engine, "begin", lambda begun: begun.exec_driver_sql(_POOLED_OPTIONS))
     return engine
@@ -141,6 +142,12 @@ def _with_hosts(location: str) -> sql.URL:
     hosts, ports = zip(*(each.groups("5432") for each in found if each), strict=True)
     query = {"host": ",".join(hosts), "port": ",".join(ports)}
     return sql.make_url(several[1] + several[3]).update_query_dict(query)
+
+
+def _read_in_binary(cursor: Any, context: Any, **_: object) -> None:
+    """As text, arrays and blocks of ids would come in hexadecimal, at twice the size."""
+    if context.execution_options.get("binary"):
+        cursor.format = type(cursor.format).BINARY
 
 
 def _check_encoding(connection: Any, _: object) -> None:

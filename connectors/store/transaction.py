@@ -128,7 +128,7 @@ def _upsert(dialect: str, kind: type, replace: bool) -> sql.Executable:
 @cache
 def _select(kind: type, lock: bool, order: str | None, *, paged: bool) -> sql.Select:
     table = TABLES[kind]
-    query = sql.select(table)
+    query = sql.select(table).execution_options(binary=True)
     if order is not None:
         column = table.c[order.removeprefix("-")]
         query = query.order_by((column.desc() if order[0] == "-" else column.asc()).nulls_last())

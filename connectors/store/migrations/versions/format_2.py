@@ -93,6 +93,9 @@ def _event_ids() -> None:
     )
     op.create_index("id_blocks_by_newest", "id_blocks", ["monitor", "newest"])
     connection = op.get_bind()
+    if connection.dialect.name == "postgresql":
+        # It would try to compress the hashes, which takes as long as storing them.
+        op.execute("ALTER TABLE id_blocks ALTER ids SET STORAGE EXTERNAL")
     counts = connection.execute(sql.text("SELECT monitor, count(*) FROM seen GROUP BY monitor"))
     query = sql.text("SELECT event_id, time FROM seen WHERE monitor = :monitor ORDER BY event_id")
     for monitor, count in counts.all():
