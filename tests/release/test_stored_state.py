@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from hashlib import blake2b
 
 import needs
+import numpy as np
 import pandas as pd
 import psycopg
 import pytest
@@ -17,6 +18,7 @@ from receiver import Receiver
 
 from daycurve.connectors.messages.columns import hash_ids
 from daycurve.connectors.store import Database
+from daycurve.connectors.store.columns import Floats
 from daycurve.stream.ingest.event_ids import EventIds
 from daycurve.stream.time.units import DAY
 
@@ -67,6 +69,10 @@ def assert_holds(then, now, path):
     if isinstance(then, dict):
         for name in then:
             assert_holds(then[name], now[name], f"{path}.{name}")
+    elif isinstance(then, bytes) and now != then:
+        # A restore packs arrays anew.
+        arrays = (Floats().process_result_value(packed, None) for packed in (now, then))
+        np.testing.assert_array_equal(*arrays, path, strict=True)
     else:
         assert now == then, path
 
