@@ -15,7 +15,7 @@ class Factors:
 
     def __init__(self, shape: tuple[int, ...], prior_days: float, memory_days: float) -> None:
         self.values: Array = np.ones(shape, np.float32)
-        self._days: Array = np.zeros(shape, np.float32)
+        self._days: Array = np.zeros(shape, np.float16)
         self._prior_days, self._memory_days = prior_days, memory_days
 
     def learn_one(self, ratio: Array, weight: Array, at: Any = ...) -> None:

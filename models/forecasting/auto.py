@@ -174,8 +174,8 @@ class Ensemble:
             self._advised = ExpertForecasts(
                 ahead,
                 pooling.profile,
-                pooling.shares,
-                advice,
+                pooling.shares.astype(np.float32),
+                advice.astype(np.float32),
                 spread,
                 candidates,
                 self.median(index),
