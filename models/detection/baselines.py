@@ -9,6 +9,7 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, Curve, CurveSpec, Day, Mask, quotient, same_day
 from ..forecasting.arrivals import events_of
+from ..forecasting.date_rules import special_kind
 from ..forecasting.predictors import Predictors
 from ..grid import grid_of
 from ..measures import Readings, statistic_of
@@ -193,12 +194,13 @@ class Baselines:
     def _issue(self, day: Day) -> Band:
         settings, predictors = self.settings, self.predictors
         expectation = predictors.standard(day)
-        # Hours in which the key was shut on other holidays are no silence on a presumed one.
-        least = np.minimum(np.abs(expectation.rate), np.abs(predictors.expect(day).rate))
-        events = quotient(least, expectation.quantum[:, None])
+        events = quotient(np.abs(expectation.rate), expectation.quantum[:, None])
         due = predictors.arrivals.due(day, events if expectation.statistic.counts_events else None)
         if not expectation.statistic.counts_events:
             due = due * predictors.lessening(day)
+        if special_kind(day):
+            # Hours in which the key was shut on other holidays are no silence on this one.
+            due = due * (1 - predictors.dated.shut(day))
         due = due * ~expectation.wandering[:, grid_of(self.spec).cell_of_bin]
         limits, others = self.thresholds.limits(settings.false_alarm_rate)
         # One huge amount among random events is no fault, where one wild reading of a gauge is.

@@ -98,6 +98,10 @@ class DatedModel:
         variance = np.hstack([effects.predict(day)[1] for effects in self._effects])
         return events[-1].after if events else rates, self._covariance(variance, events)
 
+    def shut(self, day: Day) -> Array:
+        """(keys, bins) the share of earlier holidays like this day on which nothing came."""
+        return np.vstack([special.shut(day, self._spec.bins) for special in self._special])
+
     def as_ordinary(self, made: DatedForecast, readings: Readings) -> tuple[Array, Array]:
         """(keys, bins) the rates and weights from which ordinary days are learned.
 

@@ -76,8 +76,8 @@ class Predictors:
 
     def lessening(self, day: Day) -> Array:
         """(keys, bins) the share of the usual events that the date leaves, at most 1."""
-        _, _, expectation, dated = self._issue(day)
-        return quotient(np.abs(expectation.rate), np.abs(or_zero(dated.ordinary)), 1.0).clip(max=1)
+        ordinary = or_zero(self._issue(day)[3].ordinary)
+        return quotient(np.abs(self.standard(day).rate), np.abs(ordinary), 1.0).clip(max=1)
 
     def planned(self, day: Day) -> tuple[Array, Array]:
         """(keys, bins) the weight and the events that each bin should have, once it is observed."""

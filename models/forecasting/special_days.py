@@ -15,7 +15,7 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, Day, Mask, quotient
 from ..facts import UNNAMED, Occasion
-from ..pooling import connect, means
+from ..pooling import connect, hold, means
 from .date_rules import Kind, special_kind
 
 _LIMITS = (1e-3, 1e3)
@@ -39,6 +39,8 @@ class Precedent:
     scale: Array
     shape: Array
     """(keys, blocks)"""
+    empty: Mask
+    """(keys, blocks) those that were observed, and held nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,12 @@ class SpecialDays:
             self._keep(
                 Precedent(*special, day_off, None, *_fit(rate, free, ordinary, rest_day, weight))
             )
+
+    def shut(self, day: Day, bins: int) -> Array:
+        """(keys, bins) the share of earlier holidays of this day's kind that were empty there."""
+        special = special_kind(day)
+        like = [past.empty for past in self._past if special and past.kind == special[1]]
+        return hold(np.mean(like, axis=0), bins) if like else np.zeros((1, bins))
 
     def _keep(self, latest: Precedent) -> None:
         if not latest.weight.any():
@@ -182,7 +190,7 @@ def _shaped(days: int) -> float:
 
 def _fit(
     rate: Array, weight: Array, ordinary: Array, rest_day: Array, whole: Array
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Mask]:
     """A `Precedent`'s arrays, by least absolute error. `whole` is the weight of its span."""
     blocks = min(p.BLOCKS, rate.shape[1])
     observed, usual, resting = (
@@ -197,7 +205,8 @@ def _fit(
     fitted = scales[best][:, None] * mixes[best]
     shape = quotient(observed - fitted, _padded(fitted)).clip(-1, 3)
     share = quotient((weight > 0).sum(axis=1), (whole > 0).sum(axis=1)) * (totals[:, 0] > 0)
-    return share, _RESTS[best[1]], scales[best], shape.astype(np.float16)
+    empty = (observed == 0) & (means(weight, blocks) > 0)
+    return share, _RESTS[best[1]], scales[best], shape.astype(np.float16), empty
 
 
 def _curve(past: Precedent, ordinary: Array, rest_day: Array, shaped: float) -> Array:

@@ -92,8 +92,16 @@ def test_hours_that_were_shut_on_other_holidays_are_no_silence():
         shop.live(half_day, holiday=name)
     shop.wait()
     due = shop.baseline.stack.band(shop.day(holiday="fourth")).due[0]
-    assert due[32:].sum() < 0.25 * USUAL[32:].sum()
-    assert due[:28].sum() > 0.8 * USUAL[:28].sum()
+    assert not due[30:].any()
+    assert due[:30].sum() > 0.8 * USUAL[:30].sum()
+
+
+def test_hours_that_were_only_quiet_on_other_holidays_can_be_a_silence():
+    shop = Shop()
+    for name in ("first", "second"):
+        shop.live(0.1, holiday=name)
+        shop.wait()
+    assert shop.baseline.stack.band(shop.day(holiday="third")).due.sum() > 0.8 * USUAL.sum()
 
 
 def test_a_holiday_that_was_not_kept_does_not_raise_the_days_after_it():
