@@ -82,7 +82,7 @@ class Baseline:
     def apart(self) -> "Baseline":
         """As it stands, without its cohort: what there is to save. It must not learn."""
         own = copy(self)
-        own.become(self.stack)
+        own.become(take(self._stack, slice(self._seat, self._seat + 1)))
         return own
 
     @property

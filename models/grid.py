@@ -83,6 +83,7 @@ class Windows(Shared):
             [np.interp(np.log(widths), logs, x) for x in np.eye(len(logs))]
         ).T
         """(widths, the grid's widths) interpolates what was learned for the latter."""
+        self._is_usual = widths is grid.widths
 
     def totals(self, values: Array, precision: DTypeLike = float) -> Array:
         """(..., bins) to (..., widths, ends)."""
@@ -103,8 +104,9 @@ class Windows(Shared):
 
     def by_cell(self, values: Array, precision: DTypeLike = float) -> Array:
         """(..., the grid's widths, cells) to (..., widths, ends), by where each window ends."""
-        own = self.from_usual @ values.take(self.cells, axis=-1)
-        return own.astype(precision).repeat(self.counts, axis=-1)
+        own = values.take(self.cells, axis=-1)
+        own = own if self._is_usual else self.from_usual @ own
+        return own.astype(precision, copy=False).repeat(self.counts, axis=-1)
 
     @cached_property
     def _members(self) -> Array:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from operator import attrgetter
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -41,9 +41,9 @@ def stack(models: Sequence[Model]) -> Model:
     if len({*map(type, parts)}) > 1:
         raise ValueError(f"keys that are stacked must have this in common: {first!r}")
     if isinstance(first, np.ndarray):
-        return np.concatenate(parts)  # pyright: ignore[reportReturnType]
+        return cast(Model, np.concatenate(parts))
     if isinstance(first, list):
-        return [entry for part in parts for entry in part]  # pyright: ignore[reportReturnType]
+        return cast(Model, [entry for part in parts for entry in part])
     whole, (cleared, lasting, common) = object.__new__(type(first)), _roles(type(first))
     for name in _stored(first):
         values, joined = [*map(attrgetter(name), parts)], None
@@ -56,13 +56,13 @@ def stack(models: Sequence[Model]) -> Model:
     return whole
 
 
-def take(model: Model, keys: Indices) -> Model:
-    """A model of some of its keys. Arrays are copied; the entries of lists are not."""
+def take(model: Model, keys: Indices | slice) -> Model:
+    """A model of some of its keys. It shares the entries of lists, and by a slice its arrays."""
     whole: Any = model
-    if isinstance(whole, np.ndarray | list):
-        keys = keys if len(whole) else keys[:0]  # a part that no key uses
-        taken: Any = [whole[key] for key in keys] if type(whole) is list else whole[keys]
-        return taken
+    if isinstance(whole, np.ndarray | list) and len(whole):  # else it is a part that no key uses
+        if isinstance(whole, list) and not isinstance(keys, slice):
+            return cast(Model, [whole[key] for key in keys])
+        return cast(Model, cast(Any, whole)[keys])
     if not _has_parts(type(whole)):
         return model
     part, (cleared, _, common) = object.__new__(type(whole)), _roles(type(whole))

@@ -106,9 +106,16 @@ def test_help_imports_no_heavy_library():
     )
 
 
-def test_the_engine_leaves_scipy_stats_until_river_needs_it():
+def test_a_replay_bins_without_importing_the_models():
+    script = "import sys, daycurve.service.runtime.replay; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "daycurve.stream.engine" in loaded
+    assert {"scipy", "river"}.isdisjoint(loaded)
+
+
+def test_the_models_leave_scipy_stats_until_river_needs_it():
     script = (
-        "import sys, daycurve.stream.engine, river.drift; print('scipy.stats' in sys.modules)\n"
+        "import sys, daycurve.models.baseline, river.drift; print('scipy.stats' in sys.modules)\n"
         "detector = river.drift.KSWIN(seed=0)\n"
         "print(any(detector.update(n // 150) or detector.drift_detected for n in range(300)))"
     )

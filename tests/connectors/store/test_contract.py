@@ -72,6 +72,14 @@ def test_odd_keys_stay_apart_and_come_back_whole(database):
             assert [(w.key, w.cells[0]) for w in store.load(Window, key=key)] == [(key, number)]
 
 
+def test_cells_come_back_exactly_whether_or_not_they_are_small_whole_numbers(database):
+    odd = [255, 256, 65_535, 65_536, 2.0**53, -1, 0.5, np.nan, np.inf]
+    cells = [np.array([[0, 7, each], [1, 2, 3]], float) for each in odd]
+    with database.write() as store:
+        store.save(Window("m", "k", period, each) for period, each in enumerate(cells))
+        np.testing.assert_equal([window.cells for window in store.load(Window)], cells)
+
+
 def test_forecasts_keep_single_precision_and_overflow_to_infinity(database):
     curve = np.array([1 / 3, np.nan, 1e300])
     with database.write() as store:
