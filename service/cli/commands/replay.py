@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -95,7 +96,7 @@ def _write_report(database: "Database", config: Config, files: list[str], report
 def _summarise(
     database: "Database",
     config: Config,
-    assumptions: list[str],
+    assumptions: Sequence[str],
     changes: list[str],
     before: dict[str, dict[str, int]],
 ) -> None:
