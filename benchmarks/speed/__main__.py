@@ -18,6 +18,7 @@ NAMES = (
     "latency",
     "replicas",
     "ids",
+    "ratio",
     "variants",
 )
 

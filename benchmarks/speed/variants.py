@@ -40,15 +40,15 @@ Variant = tuple[str, list[bytes], MessageSettings, MonitorSettings]
 
 def run(folder: Path, scale: float) -> None:
     with SchemaServer() as registry:
-        variants = list(_variants(_payments(round(EVENTS * scale)), folder, registry))
-        turns = np.array([[_rate(folder, *one[1:]) for one in variants] for _ in range(ROUNDS)])
+        variants = list(_variants(card_payments(round(EVENTS * scale)), folder, registry))
+        turns = np.array([_rates(folder, variants) for _ in range(ROUNDS)])
     heading("variant", "events a CPU second", "against the first")
     for (name, *_), rates, ratios in zip(variants, turns.T, (turns / turns[:, :1]).T, strict=True):
         spread = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
         row(name, f"{median(rates):,.0f}", spread)
 
 
-def _payments(count: int) -> list[dict[str, Any]]:
+def card_payments(count: int) -> list[dict[str, Any]]:
     """With 20 issuers and 5 countries, and one in ten declined."""
     payments = map(json.decode, Payments.steady(count, KEYS, NOON, 7 * BIN).messages())
     draws = np.random.default_rng(0).integers([20, 5, 10], size=(count, 3)).tolist()
@@ -92,9 +92,16 @@ def _protobuf_type(folder: Path) -> Any:
     return message_factory.GetMessages(files.file)["Payment"]
 
 
-def _rate(
+def _rates(folder: Path, variants: list[Variant]) -> np.ndarray:
+    """They take turns by the transaction, since the machine's speed drifts within seconds."""
+    seconds = zip(*(_transactions(folder, *one[1:]) for one in variants), strict=True)
+    return len(variants[0][1]) / np.sum(list(seconds), axis=0)
+
+
+def _transactions(
     folder: Path, messages: list[bytes], format: MessageSettings, monitor: MonitorSettings
-) -> float:
+) -> Iterator[float]:
+    """The CPU seconds of each, decoding included."""
     assignment, offsets = Assignment(("p",), ("p",)), np.arange(len(messages))
     with (
         tempfile.TemporaryDirectory(dir=folder) as state,
@@ -112,7 +119,6 @@ def _rate(
             chunks.append(Chunk("p", Position(high), decoder.decode(records)))
             if high % _A_TRANSACTION == 0 or high == len(messages):
                 engine.ingest(PollBatch("bench", assignment, chunks, {"p": 0}, ()))
-                chunks = []
-        seconds = time.process_time() - began
+                yield time.process_time() - began
+                began, chunks = time.process_time(), []
         assert used(database) + 1 == len(messages), "some events were not counted"
-    return len(messages) / seconds

@@ -129,9 +129,9 @@ def warm(state: str | Path, keys: int, events_per_second: float, until: int) -> 
 
 
 def used(database: Database) -> int:
-    """The events stored since `warm`."""
+    """The events stored since `warm`, which counts one of its own."""
     with database.read() as store:
-        return store.load(MonitorState)[0].counts["used"] - 1
+        return sum(state.counts.get("used", 0) for state in store.load(MonitorState)) - 1
 
 
 def stored_rate(database: Database, total: int) -> float:
