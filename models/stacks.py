@@ -62,14 +62,14 @@ def take(model: Model, keys: Indices | slice) -> Model:
     if isinstance(whole, np.ndarray | list) and len(whole):  # else it is a part that no key uses
         if isinstance(whole, list) and not isinstance(keys, slice):
             return cast(Model, [whole[key] for key in keys])
-        return cast(Model, cast(Any, whole)[keys])
+        return cast(Any, whole)[keys]
     if not _has_parts(type(whole)):
         return model
     part, (cleared, _, common) = object.__new__(type(whole)), _roles(type(whole))
     for name in _stored(whole):
         value = None if name in cleared else getattr(whole, name)
         vars(part)[name] = value if name in common else take(value, keys)
-    return part
+    return cast(Model, part)
 
 
 def rest(model: object) -> None:

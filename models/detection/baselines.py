@@ -133,15 +133,21 @@ class Baselines:
         band, readings = self.band(curves[0].day), self._read(curves, edge)
         progress, latest = self._progress.advanced(band, readings, edge, self._error_curves)
         self._progress = progress
-        verdicts, scores, depths = [], progress.scores.tolist(), progress.depths.tolist()
-        for key, (state, armed) in enumerate(zip(self._keys, self.armed, strict=True)):
-            score, episodes = scores[key], ()
-            if armed and (score > 1 or state.carried):
-                if (judgement := progress.over[key]) is None:
-                    scan = Scan(band.take(key), readings.take(key))
-                    progress.note(key, judgement := self._judge(scan, key, score, edge, False))
-                episodes = self._episodes(latest, key, judgement, False)
-            verdicts.append(Verdict(score, depths[key], episodes) if armed else None)
+        armed, scores = self.armed, progress.scores.tolist()
+        out = armed & ((progress.scores > 1) | [bool(state.carried) for state in self._keys])
+        judgements = dict(enumerate(progress.over))
+        if len(keys := np.flatnonzero(out & [over is None for over in progress.over])):
+            scan = Scan(band.take(keys), readings.take(keys))
+            scan.worst()  # for them all at once
+            for row, key in enumerate(keys.tolist()):
+                judgements[key] = judgement = self._judge(
+                    scan.take(row), key, scores[key], edge, False
+                )
+                progress.note(key, judgement)
+        verdicts: list[Verdict | None] = []
+        for key, depth in enumerate(progress.depths.tolist()):
+            episodes = self._episodes(latest, key, one, False) if (one := judgements[key]) else ()
+            verdicts.append(Verdict(scores[key], depth, episodes) if armed[key] else None)
         return verdicts, latest
 
     def learn_one(self, curves: Sequence[Curve]) -> None:

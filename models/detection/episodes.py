@@ -82,8 +82,8 @@ class EpisodeFinder:
         after = max((d.episode.ended or 0 for d in found), default=0)
         while True:
             explained = (*self._first.explained, *spans(found, self._bins))
+            scan = Scan(band, readings, explained) if found else self._first
             if current is None:
-                scan = Scan(band, readings, explained) if found else self._first
                 steps = np.flatnonzero(
                     (scan.distance[0] > 1) & (self._ends > after) & (self._ends <= self._edge)
                 )
@@ -93,9 +93,7 @@ class EpisodeFinder:
             # A day that has long been out on the other side is off in its shape.
             if -current.breach.side in {one.breach.side for one in found if self._is_long(one)}:
                 current = replace(current, two_sided=True)
-            course = _Course(
-                Scan(band, readings, explained, current.onset), current, self._edge, self._one_sided
-            )
+            course = _Course(scan.knowing(current.onset), current, self._edge, self._one_sided)
             ended, after, successor = course.follow(self._closed)
             found.append(ended)
             if ended.episode.ended is None:

@@ -31,6 +31,8 @@ _SINGLE_UP_TO = 1e10
 """Of a bin's size. Below it, a window's variance is far from overflowing in single precision."""
 _COSTLY = ("_totals", "expected", "variance", "deviation", "z", "peaks", "silence", "roughness")
 """What one scan takes over from another. All have keys first."""
+_UNCONDITIONAL = ("_totals", "noise", "fresh", "events", "due", "lulls", "silence", "limits")
+"""What does not depend on which bins are `known`."""
 
 
 def inside(spans: Spans, bins: int) -> Mask:
@@ -72,6 +74,12 @@ class Scan:
         own = Scan(band, readings, self.explained, self.known, self.windows)
         vars(own).update({n: x[key : key + 1] for n, x in vars(self).items() if n in _COSTLY})
         return own
+
+    def knowing(self, known: int) -> "Scan":
+        """With another `known`, and what is already worked out that does not depend on it."""
+        other = Scan(self.band, self.readings, self.explained, known, self.windows)
+        vars(other).update({n: x for n, x in vars(self).items() if n in _UNCONDITIONAL})
+        return other
 
     def only(self, kept: Mask) -> "Scan":
         """With just the bins `kept` (keys, bins). Keys that lose none are not scanned again."""
