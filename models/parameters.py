@@ -138,6 +138,9 @@ TURBULENCE_HOURS = 8
 """Of ordinary errors, that are counted with the day's own in judging how noisy it is. Chosen."""
 SPIKE = 8
 """Times the error that a tenth of a day's steps exceed. Counting noise reaches about three."""
+BATCH_TIMING = 0.3
+"""The share of a wandering batch's move across the hour that is learned. With much less, the split
+of the first days would stay. Chosen."""
 COVERAGE = 0.9
 """Of the forecast's pointwise interval."""
 DEPTH_DAYS = 56

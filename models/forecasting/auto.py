@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import parameters as p
-from ..curves import Array, CurveSpec, Day, or_zero, quotient
+from ..curves import Array, CurveSpec, Day, Mask, or_zero, quotient
 from ..measures import statistic_of
 from ..pooling import hold, means
+from .batches import steadied
 from .change import Change
 from .detail import Detail
 from .experts import EXPERTS, ErrorAutoregression, advise
@@ -75,8 +76,13 @@ class Ensemble:
         self._advised: ExpertForecasts | None = None
         self._ageing: Ageing | None = None
 
-    def learn_one(self, day: Day, rate: Array, weight: Array) -> Array:
-        """`rate` and `weight` are (keys, bins). Returns how far each bin was trusted, 0 to 1."""
+    def learn_one(
+        self, day: Day, rate: Array, weight: Array, wandering: Mask | None = None
+    ) -> Array:
+        """`rate` and `weight` are (keys, bins). Returns how far each bin was trusted, 0 to 1.
+
+        `wandering` (keys, bins) are those in which a daily batch may fall.
+        """
         blocks = self._ring.values.shape[2]
         if day.holiday:
             # It stands in for an ordinary day only for want of any.
@@ -90,6 +96,8 @@ class Ensemble:
             self._push(0 * values, 0 * coverage)
         self._last = day.index - 1
         made = self._advice(day.index)
+        if wandering is not None and wandering.any():
+            values = steadied(values, self._fitted().means.mean(axis=1), coverage > 0, wandering)
         self._push(values, coverage)
         weighting = self._fitted().weighting
         # In the first week the errors are those of unseen weekdays, and no expert's fault.

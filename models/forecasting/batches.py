@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import parameters as p
-from ..curves import Array, CurveSpec, Mask
+from ..curves import Array, CurveSpec, Mask, quotient
 from ..grid import grid_of
 from ..measures import Readings, statistic_of
 
@@ -47,3 +47,21 @@ class Batches:
         )
         later = np.concatenate([self._spikes[:, 1:], today[:, None]], axis=1)
         self._spikes = np.where(seen.any(axis=1)[:, None, None], later, self._spikes)
+
+
+def steadied(values: Array, profile: Array, seen: Mask, wandering: Mask) -> Array:
+    """A day's blocks, with a batch that wanders between two of them shared out much as usual.
+
+    Otherwise each block would hold all of it or none, and neither their medians nor their robust
+    means would add up to the batch. `wandering` is (keys, bins), and the others (keys, blocks).
+    """
+    blocks, bins = values.shape[1], wandering.shape[1]
+    edges = np.arange(1, blocks) * bins // blocks
+    across = wandering[:, edges - 1] & wandering[:, edges] & seen[:, :-1] & seen[:, 1:]
+    values, sizes = values.copy(), np.abs(profile)
+    for first in np.flatnonzero(across.any(axis=0)):
+        pair = np.s_[across[:, first], first : first + 2]
+        shares = quotient(sizes[pair], sizes[pair].sum(axis=1, keepdims=True), 0.5)
+        usual = shares * values[pair].sum(axis=1, keepdims=True)
+        values[pair] = usual + p.BATCH_TIMING * (values[pair] - usual)
+    return values

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic import Story, Traffic, at, between, histories, two_peaks
+from traffic import WEEK, Story, Traffic, at, between, histories, two_peaks
 
 from daycurve.models.baseline import Baseline
 from daycurve.models.forecasting.change import Change
@@ -62,6 +62,18 @@ def test_a_batch_job_that_wanders_is_quiet_and_is_missed_when_it_fails():
         days_alerted(BUSY, lambda day: 1 if day == 48 else with_batch(starts[day]), 50)
         == [[48]] * 4
     )
+
+
+def test_a_batch_that_wanders_across_the_hour_is_forecast_whole():
+    baseline, starts = Baseline(BUSY.spec), np.random.default_rng(0).uniform(5.8, 6.15, 50)
+    around, errors = slice(at(5), at(7)), []
+    for index, start in enumerate(starts):
+        curve = BUSY.day(index, 1 + 4 * (with_batch(start) - 1) / WEEK[index % 7])
+        if index >= 28:
+            expected = baseline.forecast(curve.day).expected
+            errors.append(curve.values[around].sum() / expected[around].sum() - 1)
+        baseline.learn_one(curve)
+    assert np.mean(np.abs(errors)) < 0.06
 
 
 def test_the_chart_has_no_band_where_a_batch_wanders():
