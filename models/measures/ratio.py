@@ -14,7 +14,6 @@ class Ratio(Statistic):
     """
 
     proportional = False
-    power = 2 / 3
 
     def weight(self, exposure: Array, events: Array) -> Array:
         return events
