@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -12,6 +13,13 @@ def pytest_collection_modifyitems(items):
     """Files that need a broker take longest. They go first, so that the workers end together."""
     slow = {item.path for item in items if item.get_closest_marker("kafka")}
     items.sort(key=lambda item: item.path not in slow)
+
+
+@pytest.fixture(autouse=True)
+def restored_log_level():
+    """A command that runs in this process sets it, which would mute later tests' logs."""
+    yield
+    logging.getLogger("daycurve").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")
