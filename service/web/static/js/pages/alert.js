@@ -150,7 +150,10 @@ function timing(alert) {
 function evidence(alert, key, day, terms, chosen) {
   const width = day.alerts.find((span) => span.alert.id === alert.id)?.width;
   const left = day.bands.find((one) => one.width === width) ?? day.bands[0];
-  const band = day.bands.find((one) => String(one.width) === chosen) ?? left;
+  // A slice's alert left no band, and its own few minutes of the whole curve are mostly noise.
+  const widest = day.bands.reduce((one, other) => (other.width > one.width ? other : one), left);
+  const first = alert.opened_by === "slice" ? widest : left;
+  const band = day.bands.find((one) => String(one.width) === chosen) ?? first;
   const widths = day.bands.map((one) => [String(one.width), `${windowOf(day, one)} window`]);
   const own = { ...day, alerts: day.alerts.filter((span) => span.alert.id === alert.id) };
   const why = `Each ${terms.period} is watched over several windows at once. It was in the one of ${windowOf(day, left)} that the curve left the band that was issued before the ${terms.period} began.`;
