@@ -124,7 +124,8 @@ def test_a_killed_replay_goes_on_to_the_results_of_an_undisturbed_one(tmp_path, 
     assert closed() < 8 * 160
     daycurve(*command, tmp_path / "killed")
     for name, table in tables.items():
-        pd.testing.assert_frame_equal(exported(name, tmp_path / "killed"), table)
+        # The keys go on in other cohorts, whose rounding shows in a bound that is nearly 0.
+        pd.testing.assert_frame_equal(exported(name, tmp_path / "killed"), table, atol=1e-6)
 
 
 def test_a_second_writer_is_refused_and_a_reader_is_not(tmp_path):
