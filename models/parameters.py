@@ -164,7 +164,7 @@ LEAST_SPREAD = 0.4
 """Standard deviations. The peaks of a few events take few values, and hide their true tail."""
 INCIDENT = 1.4
 """Times the limit. An episode beyond it is no false alarm, and is not learned."""
-TAIL_GAIN = 1.25
+TAIL_GAIN = 1.65
 """On the slope of the worst peaks' tail. Set so that simulated healthy days keep the rate."""
 STEEPEST_TAIL = 0.85
 """The most that this slope can be. Any steeper, and the history holds incidents. Chosen."""

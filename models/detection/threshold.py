@@ -66,7 +66,7 @@ class Thresholds:
         youth = 1 + (p.YOUTH / (self.days[:, None] + p.YOUTH)) ** 2
         gumbel = -np.log(-np.log1p(-rate)) - np.euler_gamma
         # Maxima that scatter little, as those of normal noise do, have a lighter tail still.
-        slope = np.minimum(p.TAIL_GAIN * self._worst.scale**1.5, p.STEEPEST_TAIL)
+        slope = np.minimum(p.TAIL_GAIN * self._worst.scale**2, p.STEEPEST_TAIL)
         threshold = np.minimum(self._worst.mean, 1.3) + gumbel * slope * youth
         # Under a light tail a small handicap is enough to keep a test quiet.
         handicaps = np.minimum(

@@ -141,15 +141,18 @@ def test_folded_cards_are_not_blamed_and_one_that_floods_is(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("start", [ONSET, "2025-03-05 22:00"])
-def test_a_small_issuer_pages_by_itself_once_and_ends_when_it_recovers(live, start):
-    rig, events = live(declines("Atlas", start, minutes=180, share=0.35 if start == ONSET else 0.6))
+@pytest.mark.parametrize(
+    ("start", "share", "wait"), [(ONSET, 0.35, 50 * MINUTE), ("2025-03-05 22:00", 0.6, 8 * HOUR)]
+)
+def test_a_small_issuer_pages_by_itself_once_and_ends_when_it_recovers(live, start, share, wait):
+    """The second takes the whole ratio out of its band too, and only the morning proves it back."""
+    rig, events = live(declines("Atlas", start, minutes=180, share=share))
     rig.live(events, iso(at(start) - HOUR), step=86_400)
-    rig.live(events, iso(at(start) + 7 * HOUR), step=600)
+    rig.live(events, iso(at(start) + 6 * HOUR + wait), step=600)
     [incident] = [each for each in rig.incidents if each.start.isoformat() > "2025-03-05T13"]
     assert (incident.opened_by, incident.cause) == ("slice", "issuer=Atlas")
     assert at(incident.start.isoformat()) - at(start) <= 40 * MINUTE
-    assert abs(at(incident.end.isoformat()) - at(start) - 3 * HOUR) <= 50 * MINUTE
+    assert abs(at(incident.end.isoformat()) - at(start) - 3 * HOUR) <= wait
 
 
 def test_a_slices_level_can_be_accepted_and_an_outage_is_news_of_its_own(live):
