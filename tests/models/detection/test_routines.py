@@ -44,8 +44,8 @@ def with_batch(hour):
     return 1 + 12 * np.isin(np.arange(1024) - at(hour), [0, 1]) / two_peaks(HOURS)
 
 
-@pytest.mark.parametrize("hours", [1, -1])
-def test_a_batch_job_that_moves_by_an_hour_is_one_incident(hours):
+@pytest.mark.parametrize("hours", [1, -1, 2.5])
+def test_a_batch_job_that_moves_is_one_incident(hours):
     found = histories(Story(BUSY, lambda day: with_batch(6.2 + hours * (day >= 30))), 45, **STRICT)
     assert [[day for day, _ in own] for own in found] == [[30]] * 4
 
