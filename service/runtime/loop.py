@@ -29,6 +29,8 @@ _AMPLE_UNSTORED = 150_000
 """An event takes some 150 bytes while it is stored, and more of them at once gain little speed."""
 _EVENTS_A_SECOND_OF_STORING = 2_000_000
 """A transaction that stores fewer is mostly overhead, which a larger one would spread."""
+_LONGEST_UNJUDGED_SECONDS = 5.0
+"""Judging is slowest when many keys depart, which is no time to hold alerts back."""
 _HEALTH_SECONDS = 5.0
 _RETENTION_SECONDS = 600.0
 _RETRY_SECONDS = 1.0
@@ -129,7 +131,8 @@ class Loop:
             return
         began = self._timer()
         self._judging = self._engine.evaluate()
-        self._judge_at = self._timer() + (self._timer() - began) * (1 if self._judging else 20)
+        pause = (self._timer() - began) * (1 if self._judging else 20)
+        self._judge_at = self._timer() + min(pause, _LONGEST_UNJUDGED_SECONDS)
 
     def _poll(self) -> Poll | None:
         """None when the partitions had to be claimed, and reading starts anew."""

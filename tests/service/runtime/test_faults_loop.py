@@ -164,3 +164,16 @@ def test_one_slow_transaction_does_not_make_the_next_one_large(script, monkeypat
     monkeypatch.setattr(Engine, "ingest", ingest)
     script.play(Poll(ASSIGNMENT, [Chunk("t:0", Position(1), readings)]), 40, seconds=0.001)
     assert sizes[:3] == [20_000, 150_000, 150_000]
+
+
+def test_a_backlog_does_not_put_off_judging_for_long_after_a_slow_round(script, monkeypatch):
+    def evaluate(_):
+        rounds.append(script.now)
+        script.now += 3
+        return False
+
+    rounds = []
+    monkeypatch.setattr(Engine, "evaluate", evaluate)
+    script.play(Poll(ASSIGNMENT, BUSY.chunks, {"t:0": 10**6}), 30)
+    assert len(rounds) > 2
+    assert set(np.diff(rounds)) == {3 + 5}
