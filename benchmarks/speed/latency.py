@@ -1,6 +1,6 @@
 """From the event that proves an incident to the webhook, at half of full load.
 
-Event time runs twenty times too fast, so that there are many looks to time. At each, one more key
+Event time runs twenty times too fast, so that looks come quickly. At each, one more key
 is silent. Its proof is the event that carries the last partition past the bin's end and `settle`.
 """
 
@@ -24,7 +24,9 @@ from .workload import BIN, NOON, PARTITIONS, Payments, pinned_broker, run_comman
 
 _SPEED = 20
 _SETTLE = 30 * SECOND
-_LOOKS = 40
+_LOOKS = 4
+"""In a turn. Keys that join a departure of five or more are held back, to be told together."""
+_TURNS = 5
 _TICK_SECONDS = 0.05
 
 
@@ -33,9 +35,12 @@ def run(folder: Path, scale: float) -> None:
         topic, total = broker.create_topic(partitions=PARTITIONS), round(EVENTS * scale)
         Payments.steady(total, KEYS, NOON, BINS * BIN).publish(broker, topic)
         load = daycurve(folder, broker, topic, total, "kafka-python")[0] / 2
-        looks = max(round(_LOOKS * scale), 5)
         # The keys that fall silent take their share of the load with them.
-        delays, sent = _delays(folder, broker, load / (1 - (looks + 1) / 2 / KEYS), looks)
+        offered, delays, sent = load / (1 - (_LOOKS + 1) / 2 / KEYS), [], 0.0
+        for turn in range(max(round(_TURNS * scale), 1)):
+            (own := folder / f"turn-{turn}").mkdir()
+            more, sent = _delays(own, broker, offered, _LOOKS)
+            delays += more
     heading("half load, events/s", "sent, events/s", "incidents", "median s", "p99 s", "worst s")
     quantiles = (f"{seconds:.2f}" for seconds in np.quantile(delays, [0.5, 0.99, 1]))
     row(f"{load:,.0f}", f"{sent:,.0f}", len(delays), *quantiles)
