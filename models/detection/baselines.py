@@ -207,7 +207,7 @@ class Baselines:
         if special_kind(day):
             # Hours in which the key was shut on other holidays are no silence on this one.
             due = due * (1 - predictors.dated.shut(day))
-        due = due * ~expectation.wandering[:, grid_of(self.spec).cell_of_bin]
+        due = due * ~expectation.wandering_bins
         limits, others = self.thresholds.limits(settings.false_alarm_rate)
         # One huge amount among random events is no fault, where one wild reading of a gauge is.
         amounts = predictors.arrivals.randomness * expectation.statistic.heavy_tailed

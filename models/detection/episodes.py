@@ -16,7 +16,7 @@ from ..pooling import cumulative
 from ..verdicts import Ending, Episode
 from .band import CONDITIONAL, MIDNIGHT
 from .breaches import Breach, breach_at, opened_by, silent
-from .moved import moved_batch
+from .moved import least_hold, moved_batch
 from .scan import Scan, Spans
 
 
@@ -202,7 +202,7 @@ class _Course:
     def _hold(self, departure: Departure, calm_from: Indices) -> Array | float:
         """The bins of calm that end it. The end of a shallow departure is the less certain."""
         breach, episode = departure.breach, departure.episode
-        least = p.HOLD_MINUTES * 60 / self.scan.band.expectation.spec.bin_seconds
+        least = least_hold(self.scan.band.expectation.spec)
         most = max(p.LONGEST_HOLD * self._hour, least)
         if departure.two_sided or self._batch.any():
             return most

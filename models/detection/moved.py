@@ -4,9 +4,14 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from .. import parameters as p
-from ..curves import Mask
+from ..curves import CurveSpec, Mask
 from ..verdicts import Episode
 from .scan import Scan
+
+
+def least_hold(spec: CurveSpec) -> float:
+    """`HOLD_MINUTES`, in bins."""
+    return p.HOLD_MINUTES * 60 / spec.bin_seconds
 
 
 def moved_batch(scan: Scan, episode: Episode) -> Mask:
@@ -21,8 +26,6 @@ def moved_batch(scan: Scan, episode: Episode) -> Mask:
     if episode.continued or not expectation.spec.additive:
         return bins < 0
     due = (size > p.SPIKE * median_filter(size, reach)) & (bins >= since) & (bins < since + reach)
-    first = np.s_[
-        0, since : episode.fired + int(p.HOLD_MINUTES * 60 / expectation.spec.bin_seconds)
-    ]
+    first = np.s_[0, since : episode.fired + int(least_hold(expectation.spec))]
     error = readings.weight[first] @ (readings.rate[first] - expectation.rate[first])
     return due & (2 * abs(error) >= size @ due)

@@ -60,6 +60,11 @@ class Expectation(Stacked):
             else size
         )
 
+    @property
+    def wandering_bins(self) -> Mask:
+        """(keys, bins) those of the cells that are `wandering`."""
+        return self.wandering[:, grid_of(self.spec).cell_of_bin]
+
     def kernel(self) -> Array:
         """(keys, cells, cells) the covariance of f."""
         kernels = correlations(self.spec)

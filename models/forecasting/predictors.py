@@ -9,7 +9,6 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Indices, Mask, or_zero, quotient, same_day
 from ..facts import DayFacts
-from ..grid import grid_of
 from ..measures import Readings, statistic_of
 from ..pooling import connect, pool
 from .arrivals import Arrivals, events_of
@@ -148,8 +147,9 @@ class Predictors:
         if self.chosen.models:
             self.chosen.learn_one(day, *undated)
         as_ordinary = replace(day, holiday=False) if dated.public else day
-        wandering = expectation.wandering[:, grid_of(self.spec).cell_of_bin]
-        sound = self.ensemble.learn_one(as_ordinary, *undated, wandering) > p.OUTLIER
+        sound = (
+            self.ensemble.learn_one(as_ordinary, *undated, expectation.wandering_bins) > p.OUTLIER
+        )
         sound |= learned.weight == 0
         self.intervals.learn_one(
             expectation, readings.only(scored & (self.errors.days[:, None] > 0)), trusted
