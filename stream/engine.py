@@ -24,6 +24,7 @@ from .errors import FencedError
 from .incidents import health
 from .incidents.outbox import Outbox
 from .ingest.enrolment import SHARDS
+from .ingest.event_ids import EventIds
 from .ingest.ingestor import Ingestor, PollBatch
 from .monitor import Monitor
 from .records import Checkpoint, DeadLetter, MonitorState, PartitionProgress, PartitionState, Series
@@ -58,6 +59,8 @@ class Engine:
         self._names, self._on_fault = sorted(monitors), on_fault
         self._evaluators: dict[str, Evaluator] = {}
         self._idle_timers: dict[str, dict[str, IdleTimer]] = {name: {} for name in monitors}
+        self._event_ids = {name: EventIds(name) for name in monitors}
+        self._with_ids = [name for name in monitors if monitors[name].event_id]
         self._assignment = Assignment()
         self._offsets: dict[str, int | None] = {}
         self.shards: list[int] = []
@@ -102,10 +105,13 @@ class Engine:
         positions = {chunk.partition: chunk.position for chunk in polled.chunks}
         # Before any wait for the store: the poll does not vouch for the time spent waiting.
         now = self._now()
+        for name in self._with_ids if polled.chunks else ():
+            with self._store.read() as store:
+                self._event_ids[name].catch_up(store)
         with self._fenced() as (store, rows):
             for name in self._names:
                 ingestor = Ingestor(store, name, polled, now)
-                ingestor.run(self._idle_timers[name])
+                ingestor.run(self._idle_timers[name], self._event_ids[name])
                 store.create(ingestor.letters(unsent=self._outbox.dead_letters))
             store.save(
                 _moved(row, positions.get(row.partition), polled, now / SECOND) for row in rows

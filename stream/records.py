@@ -364,15 +364,16 @@ class DeadLetter(Record, frozen=True):
 
 
 class IdBlock(Record, frozen=True):
-    """Event ids that start with the same bits: see `ingest.event_ids`."""
+    """A stretch of the log of event ids: see `ingest.event_ids`."""
 
     monitor: str
-    level: int
-    prefix: int
+    number: int
+    follows: int
+    """A checksum of the blocks before it."""
     newest: int
     """The last of `minutes`."""
     ids: bytes
-    """Sorted, 8 little-endian bytes each."""
+    """8 little-endian bytes each."""
     minutes: bytes
     """Each id's event time since 1970, in 4 such bytes."""
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .alerts import Incident
 from .ingest.delays import RECENT
-from .ingest.event_ids import EventIds
+from .ingest.event_ids import forget_ids
 from .monitor import Monitor
 from .records import (
     CHECKPOINT_EVERY,
@@ -88,7 +88,7 @@ def forget_old_ids(store: Transaction, monitor: Monitor) -> None:
     if monitor.state.watermark is not None:
         # A repeat may be as late as any other event.
         window = parse_duration(monitor.settings.dedup_window) + monitor.lateness
-        EventIds(store, monitor.name).forget(before=monitor.state.watermark - window)
+        forget_ids(store, monitor.name, before=monitor.state.watermark - window)
 
 
 def _drop_derived(store: Transaction, monitor: Monitor, current: int) -> None:

@@ -14,6 +14,8 @@ from .replicas import measure
 from .throughput import BINS, KEYS, count
 from .workload import BIN, NOON, PARTITIONS, Payments, run_command, stored_counts, stored_rate, warm
 
+_A_TRANSACTION = 100_000
+
 
 def run(folder: Path, scale: float) -> None:
     payments = Payments.steady(total := round(2_000_000 * scale), KEYS, NOON, BINS * BIN)
@@ -37,9 +39,11 @@ def run(folder: Path, scale: float) -> None:
 
 
 def _remember(database: Database, count: int) -> None:
-    ids = np.sort(np.random.default_rng(0).integers(-(2**63), 2**63, count))
-    with database.write() as store:
-        EventIds(store, "default").remember(ids, np.full(count, NOON))
+    random, event_ids = np.random.default_rng(0), EventIds("default")
+    for _ in range(count // _A_TRANSACTION):
+        ids = np.sort(random.integers(-(2**63), 2**63, _A_TRANSACTION))
+        with database.write() as store:
+            event_ids.remember(store, ids, np.full(len(ids), NOON))
 
 
 def _figures(database: Database, total: int) -> tuple[str, str]:

@@ -80,7 +80,7 @@ TABLES: dict[type, sql.Table] = dict(
         _table(records.OutboxEntry, "outbox", 3, ("sink", "at")),
         _table(records.DeliveryState, "routes", 1),
         _table(records.DeadLetter, "letters", 4, ("unsent", "at")),
-        _table(records.IdBlock, "id_blocks", 3, ("monitor", "newest")),
+        _table(records.IdBlock, "id_blocks", 2, ("monitor", "newest")),
         _table(records.IdHorizon, "id_horizons", 1),
     ]
 )

@@ -294,9 +294,12 @@ class _Repairer:
                     state = structs.replace(state, watermark=max(state.watermark or NEVER, settled))
                 store.save([state])
         with self.scratch.read() as scratch:
+            event_ids = EventIds(binned.name)
             for ids, times in recent_ids(scratch, monitor):
+                with self._database.read() as store:
+                    event_ids.catch_up(store)
                 with self._locked(binned.name) as (store, _):
-                    EventIds(store, binned.name).remember(ids, times)
+                    event_ids.remember(store, ids, times)
             with self._database.write() as store:
                 store.create(scratch.load(DeadLetter, monitor=binned.name, limit=_LISTED))
         return Repair(monitor, binned.state.counts, splice, absent_keys, self.beside_consumer)

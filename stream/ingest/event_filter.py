@@ -12,8 +12,9 @@ from ..records import Series
 from ..store import Transaction
 from ..time.units import Times
 from ..time.watermarks import NEVER
-from .event_ids import EventIds, Ids
+from .event_ids import EventIds
 from .events import Batch, Reason, Reject, groups
+from .id_index import Ids
 
 Mask = NDArray[np.bool_]
 
@@ -101,14 +102,13 @@ class EventFilter:
             refused = arrivals[new[arrivals]][room:]
             self.set_aside(Reason.TOO_MANY_KEYS, np.isin(self.batch.key, refused))
 
-    def duplicates(self) -> None:
+    def duplicates(self, seen: EventIds) -> None:
         """Events whose id was seen; the others' ids are remembered."""
-        ids, name = self.batch.event_id, self._monitor.name
-        if ids is None:
+        if (ids := self.batch.event_id) is None:
             return
         rows = np.flatnonzero(self.kept & (ids != 0))
         distinct, first = _firsts(ids, rows)
-        known = EventIds(self._store, name).remember(distinct, self.batch.time[first])
+        known = seen.remember(self._store, distinct, self.batch.time[first])
         repeated = ids != 0
         repeated[first[~known]] = False
         self.set_aside(Reason.DUPLICATE, repeated)

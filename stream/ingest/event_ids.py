@@ -1,14 +1,15 @@
-"""The event ids that a monitor has counted, as a buffer tree (Arge 1995) of sorted blocks.
+"""The event ids that a monitor has counted: a log of numbered blocks, of which only the last grows.
 
-Ids are hashes, so their leading bits spread them evenly, and a block is named by those bits. New
-ids join the blocks of level 0. A full block hands all its ids down to the eight below it, which
-three more bits name. So an id is in one block on its path, and ids are written hundreds to a row.
+The log is the record, and changes under the monitor's lock. Each replica follows it with an
+`IdIndex`, which says what blocks to read, so a new id costs about the same however many are held.
 
-Nothing is kept between transactions: replicas need no more than the monitor's lock to agree.
+A block carries a checksum of all the log before it. That tells a replica if what it has indexed
+was undone, by a rollback or a failover, and it then indexes the log anew.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,107 +17,112 @@ from numpy.typing import NDArray
 from ..records import IdBlock, IdHorizon
 from ..store import Between, Transaction
 from ..time.units import MINUTE, Times
+from .id_index import IdIndex, Ids
 
-Ids = NDArray[np.int64]
 Minutes = NDArray[np.int32]
 
-_BITS_A_LEVEL = 3
-_BLOCK_IDS = 4096
-"""Larger blocks suit a backlog, which reads them all. Smaller ones suit a trickle."""
+_BLOCK_IDS = 2048
+"""Larger blocks are fewer rows to write. Smaller ones are less to read for a repeat."""
 _BLOCKS_AT_ONCE = 256
+_NO_HORIZON = np.iinfo(np.int32).min
 
 
 class EventIds:
-    """To add or forget any, the caller must have locked the monitor."""
+    """One replica's view of one monitor's ids. It lasts from one transaction to the next."""
 
-    def __init__(self, store: Transaction, monitor: str) -> None:
-        self._store, self._monitor = store, monitor
-        horizon = store.get(IdHorizon, monitor=monitor)
-        self._since = np.iinfo(np.int32).min if horizon is None else horizon.minute
+    def __init__(self, monitor: str) -> None:
+        self._monitor, self._horizon = monitor, _NO_HORIZON
+        self._start_anew()
 
-    def remember(self, ids: Ids, times: Times) -> NDArray[np.bool_]:
-        """Which of these sorted and distinct ids were known. The others are from now on."""
+    def catch_up(self, store: Transaction) -> None:
+        """Index what has been appended. This needs no lock, and leaves less to do under it."""
+        horizon, last = _horizon(store, self._monitor), self._last
+        blocks = _blocks_from(store, self._monitor, last.number)
+        continues = blocks and (blocks[0].number, blocks[0].follows) == (last.number, last.follows)
+        if not continues or horizon < self._horizon:
+            self._start_anew()
+            blocks = _blocks_from(store, self._monitor, 0)
+        self._horizon = horizon
+        stored = cache(lambda: store.distinct(IdBlock, "number", monitor=self._monitor))
+        while len(blocks) > 1:
+            self._index.add({block.number: _unpack([block])[0] for block in blocks[:-1]}, stored)
+            self._last = blocks[-1]
+            blocks = _blocks_from(store, self._monitor, self._last.number)
+        if blocks:
+            self._last = blocks[0]
+
+    def remember(self, store: Transaction, ids: Ids, times: Times) -> NDArray[np.bool_]:
+        """Which of these sorted and distinct ids were known. The others are from now on.
+
+        The caller has locked the monitor.
+        """
         known = np.zeros(len(ids), bool)
-        for level in self._levels():
-            for some, prefixes in _by_block(ids, level):
-                held, minutes = self._load(level, prefixes)
-                if len(held):
-                    at = held.searchsorted(ids[some]).clip(max=len(held) - 1)
-                    known[some] |= (held[at] == ids[some]) & (minutes[at] >= self._since)
-        minutes = (times[~known] // MINUTE).clip(self._since).astype(np.int32)
-        self._add(0, ids[~known], minutes)
+        if not len(ids):
+            return known
+        self.catch_up(store)
+        for blocks in self._likely_blocks(store, ids):
+            held, minutes = _unpack(blocks)
+            held = np.sort(held[minutes >= self._horizon])
+            at = ids.searchsorted(held).clip(max=len(ids) - 1)
+            known[at[ids[at] == held]] = True
+        if not known.all():
+            minutes = (times[~known] // MINUTE).clip(self._horizon)
+            store.save(_appended(self._last, ids[~known], minutes.astype(np.int32)))
         return known
 
-    def forget(self, before: int) -> None:
-        """Blocks that also hold newer ids lose the old ones when they are next written."""
-        self._since = max(before // MINUTE, self._since)
-        self._store.save([IdHorizon(self._monitor, self._since)])
-        self._store.delete(IdBlock, monitor=self._monitor, newest=Between(stop=self._since))
+    def _likely_blocks(self, store: Transaction, ids: Ids) -> Iterator[list[IdBlock]]:
+        yield [self._last]
+        numbers = self._index.blocks_of(ids)
+        for low in range(0, len(numbers), _BLOCKS_AT_ONCE):
+            some = numbers[low : low + _BLOCKS_AT_ONCE]
+            yield store.load(IdBlock, monitor=self._monitor, number=some)
 
-    def since(self, time: int) -> Iterator[tuple[Ids, Times]]:
-        """The ids from a time on, in sorted runs, each with the start of its minute."""
-        first = max(time // MINUTE, self._since)
-        for level in self._levels():
-            prefixes = self._store.distinct(
-                IdBlock, "prefix", monitor=self._monitor, level=level, newest=Between(first)
-            )
-            for low in range(0, len(prefixes), _BLOCKS_AT_ONCE):
-                ids, minutes = self._load(level, prefixes[low : low + _BLOCKS_AT_ONCE])
-                yield ids[minutes >= first], minutes[minutes >= first].astype(np.int64) * MINUTE
-
-    def _levels(self) -> Iterator[int]:
-        level = 0
-        while block := self._store.get(IdBlock, monitor=self._monitor, level=Between(level)):
-            yield block.level
-            level = block.level + 1
-
-    def _load(self, level: int, prefixes: list[int]) -> tuple[Ids, Minutes]:
-        """Sorted, since blocks come in the order of their prefixes."""
-        blocks = self._store.load(IdBlock, monitor=self._monitor, level=level, prefix=prefixes)
-        return (
-            np.frombuffer(b"".join(block.ids for block in blocks), "<i8"),
-            np.frombuffer(b"".join(block.minutes for block in blocks), "<i4"),
-        )
-
-    def _add(self, level: int, new_ids: Ids, new_minutes: Minutes) -> None:
-        for some, prefixes in _by_block(new_ids, level):
-            ids, minutes = self._load(level, prefixes)
-            fresh = minutes >= self._since
-            ids = np.concatenate([ids[fresh], new_ids[some]])
-            order = ids.argsort(kind="stable")  # It merges two sorted runs in one pass.
-            ids, minutes = ids[order], np.concatenate([minutes[fresh], new_minutes[some]])[order]
-            starts = ids.searchsorted(np.array(prefixes) << _shift(level))
-            sizes = np.diff(starts, append=len(ids))
-            full = sizes > _capacity(np.array(prefixes))
-            self._store.save(
-                self._block(level, prefix, ids[start : start + size], minutes[start : start + size])
-                for prefix, start, size, is_full in zip(prefixes, starts, sizes, full, strict=True)
-                if not is_full
-            )
-            emptied = np.compress(full, prefixes).tolist()
-            self._store.delete(IdBlock, monitor=self._monitor, level=level, prefix=emptied)
-            moving = full.repeat(sizes)
-            self._add(level + 1, ids[moving], minutes[moving])
-
-    def _block(self, level: int, prefix: int, ids: Ids, minutes: Minutes) -> IdBlock:
-        packed = ids.astype("<i8").tobytes(), minutes.astype("<i4").tobytes()
-        return IdBlock(self._monitor, level, prefix, int(minutes.max()), *packed)
+    def _start_anew(self) -> None:
+        self._index = IdIndex()
+        self._last = IdBlock(self._monitor, 0, 0, _NO_HORIZON, b"", b"")
+        """The log's last block, which may yet grow. All those before it are in the index."""
 
 
-def _shift(level: int) -> int:
-    return 63 - _BITS_A_LEVEL * level
+def forget_ids(store: Transaction, monitor: str, before: int) -> None:
+    """The caller has locked the monitor. A block goes once all of its ids are forgotten."""
+    horizon = max(before // MINUTE, _horizon(store, monitor))
+    store.save([IdHorizon(monitor, horizon)])
+    store.delete(IdBlock, monitor=monitor, newest=Between(stop=horizon))
 
 
-def _capacity(prefixes: Ids) -> Ids:
-    """Blocks of one size would all fill at once, and one transaction rewrite a whole level."""
-    return _BLOCK_IDS // 2 + prefixes * 2531 % _BLOCK_IDS
+def ids_since(store: Transaction, monitor: str, time: int) -> Iterator[tuple[Ids, Times]]:
+    """The ids from a time on, in sorted runs, each with the start of its minute."""
+    first, number = max(time // MINUTE, _horizon(store, monitor)), 0
+    while blocks := _blocks_from(store, monitor, number):
+        ids, minutes = _unpack(blocks)
+        order = ids.argsort()
+        order = order[minutes[order] >= first]
+        yield ids[order], minutes[order].astype(np.int64) * MINUTE
+        number = blocks[-1].number + 1
 
 
-def _by_block(ids: Ids, level: int) -> Iterator[tuple[slice, list[int]]]:
-    """Runs of sorted ids, each with the prefixes of the blocks that it falls in."""
-    if len(ids):
-        prefixes = ids >> _shift(level)
-        starts = np.flatnonzero(np.concatenate([[True], prefixes[1:] != prefixes[:-1]]))
-        edges = [*starts[::_BLOCKS_AT_ONCE].tolist(), len(ids)]
-        for start, stop in pairwise(edges):
-            yield slice(start, stop), prefixes[starts[(start <= starts) & (starts < stop)]].tolist()
+def _horizon(store: Transaction, monitor: str) -> int:
+    return getattr(store.get(IdHorizon, monitor=monitor), "minute", _NO_HORIZON)
+
+
+def _blocks_from(store: Transaction, monitor: str, number: int) -> list[IdBlock]:
+    return store.load(IdBlock, monitor=monitor, number=Between(number), limit=_BLOCKS_AT_ONCE)
+
+
+def _unpack(blocks: Sequence[IdBlock]) -> tuple[Ids, Minutes]:
+    return (
+        np.frombuffer(b"".join(block.ids for block in blocks), "<i8"),
+        np.frombuffer(b"".join(block.minutes for block in blocks), "<i4"),
+    )
+
+
+def _appended(last: IdBlock, new_ids: Ids, new_minutes: Minutes) -> Iterator[IdBlock]:
+    """The last block filled up, and as many more as it takes."""
+    ids, minutes = _unpack([last])
+    ids, minutes = np.append(ids, new_ids).astype("<i8"), np.append(minutes, new_minutes)
+    follows = last.follows
+    for number, low in enumerate(range(0, len(ids), _BLOCK_IDS), last.number):
+        some = slice(low, low + _BLOCK_IDS)
+        packed = ids[some].tobytes(), minutes[some].astype("<i4").tobytes()
+        yield IdBlock(last.monitor, number, follows, int(minutes[some].max()), *packed)
+        follows = zlib.crc32(b"".join(packed), follows)

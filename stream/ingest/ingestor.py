@@ -17,6 +17,7 @@ from ..time.watermarks import NEVER, IdleTimer, advance
 from .delays import note_delays
 from .enrolment import enrol
 from .event_filter import EventFilter, Mask
+from .event_ids import EventIds
 from .events import Batch, Reason, Reject, concatenate
 from .overlaps import Overlaps
 from .tallies import add_tallies
@@ -55,10 +56,10 @@ class Ingestor:
         self._counts: Counter[str] = Counter()
         self.rejects: list[Reject] = []
 
-    def run(self, idle_timers: dict[str, IdleTimer]) -> None:
+    def run(self, idle_timers: dict[str, IdleTimer], seen: EventIds) -> None:
         batches = self._unpack()
         if batches:
-            self._add(batches)
+            self._add(batches, seen)
         for partition in self._polled.assignment.owned:
             self._pass_time(partition, idle_timers, busy=partition in batches)
         self._save()
@@ -92,7 +93,7 @@ class Ingestor:
             self._parts[chunk.partition] = part
         return batches
 
-    def _add(self, batches: dict[str, list[Batch]]) -> None:
+    def _add(self, batches: dict[str, list[Batch]], seen: EventIds) -> None:
         batch = concatenate([batch for runs in batches.values() for batch in runs])
         sizes = np.cumsum([0, *(sum(map(len, runs)) for runs in batches.values())]).tolist()
         rows = {name: slice(*sizes[i : i + 2]) for i, name in enumerate(batches)}
@@ -115,7 +116,7 @@ class Ingestor:
         event_filter.late(met)
         watched &= ~event_filter.aside.get(Reason.LATE, np.False_)
         event_filter.too_many_keys()
-        event_filter.duplicates()
+        event_filter.duplicates(seen)
 
         self._counts += event_filter.counts()
         for partition, own in rows.items():

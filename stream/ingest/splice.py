@@ -20,7 +20,8 @@ from ..time.durations import parse_duration
 from ..time.units import Times
 from .delays import amend
 from .enrolment import enrol
-from .event_ids import EventIds, Ids
+from .event_ids import ids_since
+from .id_index import Ids
 from .tallies import SLOTS, SLOTS_A_PART, OpenTally
 
 _WINDOWS_AT_ONCE = 400
@@ -151,7 +152,7 @@ class Splice:
 def recent_ids(scratch: Transaction, monitor: Monitor) -> Iterator[tuple[Ids, Times]]:
     """The source's event ids that could yet come again, some at a time."""
     kept = parse_duration(monitor.settings.dedup_window) + monitor.lateness
-    return EventIds(scratch, monitor.name).since((monitor.state.watermark or 0) - kept)
+    return ids_since(scratch, monitor.name, (monitor.state.watermark or 0) - kept)
 
 
 def _unlearned(

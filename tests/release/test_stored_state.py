@@ -19,7 +19,7 @@ from receiver import Receiver
 from daycurve.connectors.messages.columns import hash_ids
 from daycurve.connectors.store import Database
 from daycurve.connectors.store.columns import Floats
-from daycurve.stream.ingest.event_ids import EventIds
+from daycurve.stream.ingest.event_ids import EventIds, forget_ids
 from daycurve.stream.time.units import DAY
 
 pytest_plugins = ["store_fixtures"]
@@ -117,8 +117,8 @@ def test_released_event_ids_still_count_once_until_their_time_is_up(released, ki
     ids = hash_ids(names)
     order = ids.argsort()
     with Database(state) as database, database.write() as store:
-        (stored := EventIds(store, "m")).forget(before=DAY)
-        known = stored.remember(ids[order], 0 * ids)
+        forget_ids(store, "m", before=DAY)
+        known = EventIds("m").remember(store, ids[order], 0 * ids)
     assert sorted(order[known]) == list(range(1, 5000, 2))
 
 

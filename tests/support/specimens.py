@@ -78,7 +78,7 @@ RECORDS = [
     records.DeliveryState("log", error="503"),
     records.DeadLetter("m", "kafka", "t:0", 1, "bad_json", "\0", b"", 1.5),
     records.DeadLetter("m", "kafka", "t:0", 2, "bad_json", "", b"\0\xff\\x00", 1.5, unsent=True),
-    records.IdBlock("m", 2, -64, 7, bytes(range(16)), bytes(8)),
+    records.IdBlock("m", 2, 2**32 - 1, 7, bytes(range(16)), bytes(8)),
     records.IdHorizon("m", -5),
 ]
 

@@ -1,7 +1,5 @@
 """Adds to the first format, and changes nothing that it holds but checkpoints and event ids."""
 
-from itertools import groupby
-
 import lz4.block
 import numpy as np
 import sqlalchemy as sql
@@ -84,28 +82,29 @@ def _causes() -> None:
 
 
 def _event_ids() -> None:
-    """From a row for each id to blocks, at the level where they hold up to some 1000 each."""
+    """From a row for each id to a log of blocks, oldest first, so that they expire in turn."""
     _create("id_horizons", key={"monitor": Text}, required={"minute": BigInteger})
     blocks = _create(
         "id_blocks",
-        key={"monitor": Text, "level": BigInteger, "prefix": BigInteger},
-        required={"newest": BigInteger, "ids": LargeBinary, "minutes": LargeBinary},
+        key={"monitor": Text, "number": BigInteger},
+        required=dict.fromkeys(("follows", "newest"), BigInteger)
+        | {"ids": LargeBinary, "minutes": LargeBinary},
     )
     op.create_index("id_blocks_by_newest", "id_blocks", ["monitor", "newest"])
     connection = op.get_bind()
     if connection.dialect.name == "postgresql":
         # It would try to compress the hashes, which takes as long as storing them.
         op.execute("ALTER TABLE id_blocks ALTER ids SET STORAGE EXTERNAL")
-    counts = connection.execute(sql.text("SELECT monitor, count(*) FROM seen GROUP BY monitor"))
-    query = sql.text("SELECT event_id, time FROM seen WHERE monitor = :monitor ORDER BY event_id")
-    for monitor, count in counts.all():
-        level = ((count // 2000).bit_length() + 2) // 3
-        rows = connection.execute(query.execution_options(yield_per=10_000), {"monitor": monitor})
-        for prefix, block in groupby(rows, lambda row, shift=63 - 3 * level: row[0] >> shift):
+    monitors = connection.execute(sql.text("SELECT DISTINCT monitor FROM seen")).scalars().all()
+    query = sql.text("SELECT event_id, time FROM seen WHERE monitor = :monitor ORDER BY time")
+    for monitor in monitors:
+        rows = connection.execute(query.execution_options(yield_per=2048), {"monitor": monitor})
+        for number, block in enumerate(rows.partitions(2048)):
             ids, times = np.array(list(map(tuple, block)), "<i8").T
             minutes = (times // 60_000_000).astype("<i4")
             packed = [lz4.block.compress(each.tobytes()) for each in (ids, minutes)]
-            values = (monitor, level, prefix, int(minutes.max()), *packed)
+            # No replica has indexed these blocks, so the checksums may start from anything.
+            values = (monitor, number, 0, int(minutes.max()), *packed)
             connection.execute(blocks.insert().values(values))
     op.drop_table("seen")
 
