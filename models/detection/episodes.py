@@ -41,11 +41,7 @@ class Departure:
     @property
     def onset(self) -> int:
         """The edge up to which the day so far goes into what it is compared with."""
-        return (
-            self.breach.start
-            if self.breach.test == "conditional" and not self.episode.continued
-            else 0
-        )
+        return 0 if self.breach.test == "midnight" or self.episode.continued else self.breach.start
 
     def relapsed(self, breach: Breach) -> "Departure":
         two_sided = self.two_sided or breach.side != self.breach.side
@@ -227,12 +223,16 @@ class _Course:
         breach, scan = departure.breach, self.scan
         widest = np.flatnonzero(self._starts[:, until] >= since)[-1:]
         at = 0, CONDITIONAL, widest, until
-        if breach.test == "silence" or not (breach.side * scan.z[at] > p.FADED).any():
+        if not (breach.side * scan.z[at] > p.FADED).any():
             return None
         [effect] = (
             np.abs(scan.total[0, 0, widest, until] - scan.expected[at])
             / scan.size[0, 0, widest, until]
         )
+        if breach.test == "silence":
+            if effect < 0.5:
+                return None
+            breach = replace(breach, test="conditional")
         end = int(self._grid.ends[until])
         return replace(
             breach,

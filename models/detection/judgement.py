@@ -1,12 +1,13 @@
 """One key's day, judged under its usual routine and then under any precedent that explains it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..curves import Array, Mask
 from ..forecasting.date_rules import special_kind
-from ..verdicts import Episode
 from .episodes import Departure, EpisodeFinder, spans
 from .routine import Routine, routine_of, yearly_routines
 from .routines import Routines
@@ -37,26 +38,48 @@ def judge(
     one_sided: bool,
 ) -> Judgement:
     """`scan` is of one key."""
-    found = tuple(EpisodeFinder(scan, edge, closed, one_sided).find(carried))
-    judgement = Judgement(found, found)
-    old, new = found[: carried is not None], found[carried is not None :]
-    if new and all(departure.episode.ended_by != "superseded" for departure in old):
-        latest = new[0].episode.fired
-        for routine in routines.excusing(scan.band.day) + yearly_routines(scan.band):
-            other = routine.scan(scan)
-            if not _explains(other, scan, new[0].episode):
-                continue
-            standing = EpisodeFinder(other, edge, closed, one_sided).find(None, old)
-            fired = standing[len(old)].episode.fired if len(standing) > len(old) else np.inf
-            if fired > latest:
-                latest, judgement = fired, Judgement(found, tuple(standing), routine)
-    return review(scan, judgement, routines) if closed else judgement
+    finder = partial(EpisodeFinder, edge=edge, closed=closed, one_sided=one_sided)
+    found = tuple(finder(scan).find(carried))
+    precedents = routines.excusing(scan.band.day) + yearly_routines(scan.band)
+    others = [(routine, routine.scan(scan)) for routine in precedents]
+    judgement = _excused(scan, found, others, finder) or Judgement(found, found)
+    if not closed:
+        return judgement
+    if found and found[0].episode.continued and found[0].episode.ended is None:
+        # A return in the middle of a day looks like a fault. A whole day more shows what it was.
+        for routine, other in others:
+            explains = routine.kind == "former" and _explains(other, scan, 0, edge)
+            if explains and other.worst()[0] <= 1:
+                judgement = replace(judgement, followed=routine)
+    return review(scan, judgement, routines)
 
 
-def _explains(other: Scan, usual: Scan, episode: Episode) -> bool:
-    """Whether a precedent takes away at least half of the departure that fired."""
-    span = np.s_[0, episode.since : episode.fired]
-    if episode.test == "silence":
+def _excused(
+    scan: Scan,
+    found: tuple[Departure, ...],
+    others: list[tuple[Routine, Scan]],
+    finder: Callable[[Scan], EpisodeFinder],
+) -> Judgement | None:
+    """From the first episode that any precedent explains, under the one that holds the longest."""
+    for n, episode in enumerate(departure.episode for departure in found):
+        if episode.continued or (n and found[n - 1].episode.ended_by == "superseded"):
+            continue
+        best, latest = None, episode.fired
+        for routine, other in others:
+            if _explains(other, scan, episode.since, episode.fired, episode.test == "silence"):
+                standing = tuple(finder(other).find(None, found[:n]))
+                fired = standing[n].episode.fired if len(standing) > n else np.inf
+                if fired > latest:
+                    best, latest = Judgement(found, standing, routine), fired
+        if best:
+            return best
+    return None
+
+
+def _explains(other: Scan, usual: Scan, start: int, stop: int, silence: bool = False) -> bool:
+    """Whether a precedent takes away at least half of the departure between two edges."""
+    span = np.s_[0, start:stop]
+    if silence:
         was, now = (scan.due[span].sum() for scan in (usual, other))
     else:
         errors = (

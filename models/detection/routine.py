@@ -59,7 +59,8 @@ class Routine:
             whole=max(self.whole, values, key=Change.extent),
             weekdays=self.weekdays,
             seen=self.seen + 1,
-            excuses=True,
+            # A fault is not made a habit by a day that departed less than half as far.
+            excuses=later.excuses or bool(4 * a @ a > b @ b),
             agrees=bool(3 * (a - b) @ (a - b) <= b @ b),
         )
 

@@ -15,7 +15,7 @@ def silences(
 
     For a Poisson process the first is −log of the chance of so long a wait. It is scaled by the
     pace of the hour before, at most 1, since on a slow day a wait means less. `carried` (keys,)
-    is the evidence at midnight. On a holiday the pace is half of the day's so far, and
+    is the evidence at midnight. On a holiday the pace is at most half of the day's so far, and
     `opening` (keys,) is that to assume before any event.
     """
     edges = np.arange(1, grid.bins + 1, dtype=np.int32)[: ends[-1]] * (events[:, : ends[-1]] > 0)
@@ -24,14 +24,18 @@ def silences(
     # Only where the latest bin was empty is there any wait.
     keys, steps = np.nonzero(after < ends)
     evidence, last = np.zeros(after.shape), after[keys, steps]
-    if opening is None:
-        before, prior, caution = np.maximum(last - grid.widths[grid.hour], 0), 1.0, 1
-    else:
-        before, prior, caution = 0 * last, opening[keys], 2
-    first = before.min(initial=ends[-1])
+    before = np.maximum(last - grid.widths[grid.hour], 0)
+    first = before.min(initial=ends[-1]) if opening is None else 0
     running = cumulative(np.array([x[:, first : ends[-1]] for x in (events, due)]))
     began, stopped, now = (running[:, keys, at - first] for at in (before, last, ends[steps]))
-    (seen, usual), (_, missed) = stopped - began, now - stopped
-    pace = np.minimum((seen + prior * p.PRIOR_EVENTS) / (usual + p.PRIOR_EVENTS), 1) / caution
-    evidence[keys, steps] = pace * missed + carried[keys] * (last == 0)
+    pace = _pace(stopped - began, 1.0)
+    if opening is not None:
+        pace = np.minimum(pace, _pace(stopped, opening[keys]) / 2)
+    evidence[keys, steps] = pace * (now - stopped)[1] + carried[keys] * (last == 0)
     return evidence, after
+
+
+def _pace(counts: Array, prior: Array | float) -> Array:
+    """From the events that were seen, and those that were due."""
+    seen, due = counts
+    return np.minimum((seen + prior * p.PRIOR_EVENTS) / (due + p.PRIOR_EVENTS), 1)

@@ -61,8 +61,11 @@ class Thresholds:
         self.days: Array = np.zeros(keys)
         """(keys,) the healthy days behind the limits."""
 
-    def limits(self, rate: float) -> tuple[Array, Array]:
-        """In standard deviations: (keys, sides, scans, widths, 1), and (keys, 2) for the others."""
+    def limits(self, rate: float, *, declared: bool) -> tuple[Array, Array]:
+        """In standard deviations: (keys, sides, scans, widths, 1), and (keys, 2) for the others.
+
+        The deviations of a `declared` day already allow for an irregular one, so unrest adds nothing.
+        """
         youth = 1 + (p.YOUTH / (self.days[:, None] + p.YOUTH)) ** 2
         gumbel = -np.log(-np.log1p(-rate)) - np.euler_gamma
         # Maxima that scatter little, as those of normal noise do, have a lighter tail still.
@@ -74,7 +77,7 @@ class Thresholds:
         )
         limits = self._tests.mean + threshold * self._tests.scale * handicaps
         limits = np.maximum(limits, _least_limits(self._spec, rate))
-        limits *= np.sqrt(1 + self._unrest)[:, None]
+        limits *= np.sqrt(1 + self._unrest * (not declared))[:, None]
         return limits[:, :-2].reshape(len(limits), 2, 2, -1, 1), limits[:, -2:]
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from traffic import WEEK, Story, Traffic, at, between, histories, two_peaks
+from traffic import WEEK, Story, Traffic, at, between, histories, live, two_peaks
 
 from daycurve.models.baseline import Baseline
 from daycurve.models.forecasting.change import Change
@@ -38,6 +38,24 @@ def test_a_month_of_other_habits_alerts_only_as_it_begins():
 @pytest.mark.parametrize("length", [4, 10])
 def test_the_end_of_a_campaign_is_no_drop(length):
     assert days_alerted(BUSY, lambda day: 2 if 30 <= day < 30 + length else 1, 48) == [[30]] * 4
+
+
+def test_a_brief_fault_does_not_make_a_drop_of_the_campaigns_end_after_it():
+    story = Story(BUSY, lambda day: between(1, 5.5, 0) if day == 40 else 1 + (30 <= day < 40))
+    for own in histories(story, 44, **STRICT):
+        assert [(day, one.kind) for day, one in own] == [(30, "surge"), (40, "silence")]
+
+
+def test_a_campaign_that_ends_in_the_afternoon_is_forgotten_after_one_more_day():
+    story = Story(BUSY, lambda day: between(0, 14, 2) if day == 40 else 1 + (30 <= day < 40))
+    baseline = Baseline(BUSY.spec)
+    days = live(baseline, [story(0, index) for index in range(42)])
+    assert [[(one.continued, one.ended_by) for one in day] for day in days[40:]] == [
+        [(False, None)],
+        [(True, "adopted")],
+    ]
+    usual = BUSY.day(42)
+    assert baseline.forecast(usual.day).expected.sum() == pytest.approx(usual.values.sum(), 0.15)
 
 
 def with_batch(hour):
@@ -88,6 +106,12 @@ def test_the_chart_has_no_band_where_a_batch_wanders():
 def test_the_same_midday_outage_on_two_days_running_pages_twice():
     outage = between(12, 14, 0)
     assert days_alerted(BUSY, lambda day: outage if day in (30, 31) else 1, 34) == [[30, 31]] * 4
+
+
+def test_a_shallow_dip_does_not_make_a_habit_of_the_deep_one_after_it():
+    left = {30: 0.65, 31: 0.1, 32: 0.1}
+    for own in days_alerted(Traffic(), lambda day: between(11, 15, left.get(day, 1)), 33):
+        assert own == [30, 31, 32]
 
 
 def test_an_outage_on_a_day_of_new_hours_still_alerts():

@@ -82,6 +82,24 @@ def test_an_outage_on_a_holiday_still_alerts(start):
     assert at(15) < episode.ended < at(15.5)
 
 
+def test_a_trickle_on_a_holiday_is_one_incident_until_it_ends():
+    for seed in range(6):
+        shop = Traffic(events=2000, seed=seed)
+        curve = shop.day(FIRST, between(11, 15, 0.05), holiday=True)
+        (episode,) = shop.warm().score_one(curve).episodes
+        assert episode.fired < at(12)
+        assert at(15) <= episode.ended < at(17)
+
+
+def test_an_outage_the_day_before_does_not_widen_a_holidays_band():
+    def upper(factor):
+        baseline = BUSY.warm()
+        baseline.learn_one(BUSY.day(FIRST, factor))
+        return baseline.envelope(BUSY.day(FIRST + 1, holiday=True).day).upper[at(13)]
+
+    assert upper(between(10, 16, 0.1)) == pytest.approx(upper(1), rel=0.05)
+
+
 def test_a_shop_that_stays_shut_on_a_holiday_does_not_alert():
     shop = Traffic(shape=office_hours)
     assert shop.warm().score_one(shop.day(FIRST, 0, holiday=True)).episodes == ()
