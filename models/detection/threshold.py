@@ -64,7 +64,7 @@ class Thresholds:
     def limits(self, rate: float, *, declared: bool) -> tuple[Array, Array]:
         """In standard deviations: (keys, sides, scans, widths, 1), and (keys, 2) for the others.
 
-        The deviations of a `declared` day already allow for an irregular one, so unrest adds nothing.
+        Unrest adds nothing on a `declared` day, whose deviations allow for an irregular one.
         """
         youth = 1 + (p.YOUTH / (self.days[:, None] + p.YOUTH)) ** 2
         gumbel = -np.log(-np.log1p(-rate)) - np.euler_gamma

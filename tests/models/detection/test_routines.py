@@ -41,9 +41,9 @@ def test_the_end_of_a_campaign_is_no_drop(length):
 
 
 def test_a_brief_fault_does_not_make_a_drop_of_the_campaigns_end_after_it():
-    story = Story(BUSY, lambda day: between(1, 5.5, 0) if day == 40 else 1 + (30 <= day < 40))
+    story = Story(BUSY, lambda day: between(2, 2.2, 30) if day == 40 else 1 + (30 <= day < 40))
     for own in histories(story, 44, **STRICT):
-        assert [(day, one.kind) for day, one in own] == [(30, "surge"), (40, "silence")]
+        assert [(day, one.kind) for day, one in own] == [(30, "surge"), (40, "surge")]
 
 
 def test_a_campaign_that_ends_in_the_afternoon_is_forgotten_after_one_more_day():
