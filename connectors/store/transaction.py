@@ -3,11 +3,11 @@
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sqlalchemy as sql
-from msgspec.structs import asdict
+from msgspec.structs import astuple
 from sqlalchemy.exc import SQLAlchemyError
 
 from ...stream.alerts import Incident
@@ -47,10 +47,10 @@ class SqlTransaction:
         if lock and order is not None and self._connection.dialect.name == "postgresql":
             chosen = self.load(kind, order=order, limit=limit, skip=skip, **where)
             return self._locked(kind, chosen, where)
-        names, page = kind.__struct_fields__, {"_limit": _ALL if limit is None else limit}
+        page = {"_limit": _ALL if limit is None else limit}
         query = _select(kind, lock, order, paged=limit is not None or skip > 0)
         rows = self._run(query, kind, where, **page, _skip=skip)
-        return [kind(**dict(zip(names, row, strict=True))) for row in rows]
+        return [*map(_constructor(kind), rows)]
 
     def get(self, kind: type[Stored], /, *, lock: bool = False, **where: Any) -> Stored | None:
         return next(iter(self.load(kind, lock=lock, limit=1, **where)), None)
@@ -102,16 +102,29 @@ class SqlTransaction:
         return rows
 
     def _insert(self, records: Iterable[Record | Incident], *, replace: bool) -> None:
-        rows: dict[type, list[dict[str, Any]]] = defaultdict(list)
+        """SQLAlchemy's own work on a row would take as long as the database's."""
+        rows: dict[type, list[tuple[Any, ...]]] = defaultdict(list)
         for record in records:
-            rows[type(record)].append(asdict(record))
+            rows[type(record)].append(astuple(record))
         for kind, values in rows.items():
-            self._connection.execute(_upsert(self._connection.dialect.name, kind, replace), values)
+            text, encoders = _upsert(self._connection.dialect, kind, replace)
+            columns = zip(encoders, zip(*values, strict=True), strict=True)
+            encoded = (map(encode, column) if encode else column for encode, column in columns)
+            self._connection.exec_driver_sql(text, [*zip(*encoded, strict=True)])
 
 
 @cache
-def _upsert(dialect: str, kind: type, replace: bool) -> sql.Executable:
-    if dialect == "sqlite":
+def _constructor(kind: Any) -> Callable[[Any], Any]:
+    """From a row of the kind's table."""
+    if kind.__match_args__ == (names := kind.__struct_fields__):
+        return lambda row: kind(*row)
+    return lambda row: kind(**dict(zip(names, row, strict=True)))
+
+
+@lru_cache(maxsize=256)
+def _upsert(dialect: sql.Dialect, kind: type, replace: bool) -> tuple[str, list[Any]]:
+    """The driver's statement, with a parameter for each field; and what encodes each, or None."""
+    if dialect.name == "sqlite":
         from sqlalchemy.dialects.sqlite import insert
     else:
         from sqlalchemy.dialects.postgresql import insert
@@ -120,8 +133,13 @@ def _upsert(dialect: str, kind: type, replace: bool) -> sql.Executable:
     statement = insert(table)
     rest = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
     if replace and rest:
-        return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=rest)
-    return statement.on_conflict_do_nothing()
+        statement = statement.on_conflict_do_update(index_elements=[*table.primary_key], set_=rest)
+    else:
+        statement = statement.on_conflict_do_nothing()
+    positional: Any = type(dialect)
+    positional = positional(paramstyle="qmark" if dialect.name == "sqlite" else "format")
+    encoders = [column.type.dialect_impl(dialect).bind_processor(dialect) for column in table.c]
+    return str(statement.compile(dialect=positional)), encoders
 
 
 # Building a statement costs several times as much as running it, so each shape is built once.
