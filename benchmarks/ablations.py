@@ -32,7 +32,7 @@ def _forgetful(
     _push(ring, values, coverage, leaving, 0 * weight)
 
 
-def _knowing_nothing(_: Conditioning, means: SpanMeans, __: object) -> tuple[Array, Array]:
+def _knowing_nothing(_: Conditioning, means: SpanMeans) -> tuple[Array, Array]:
     return 0 * means.variance, 0 * means.variance
 
 

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from . import parameters as p
 from .curves import Array, CurveSpec, Indices
+from .functional.process import CellRuns
 from .pooling import trailing
 from .state import Shared
 
@@ -47,11 +48,6 @@ class Grid(Shared):
             return values.astype(float)
         return np.add.reduceat(values, np.append(0, self.ends[:-1]), axis=-1, dtype=float)
 
-    def covering(self, starts: Indices, stops: Indices) -> Array:
-        """(spans, cells) 1 from each start to before each stop, which are in cells."""
-        cells = np.arange(self.cells)
-        return ((cells >= starts[:, None]) & (cells < stops[:, None])).astype(float)
-
     def _last_steps(self, parts: int) -> Indices:
         return np.arange(1, parts + 1) * len(self.ends) // parts - 1
 
@@ -74,10 +70,8 @@ class Windows(Shared):
         codes, span_of = np.unique(first * (grid.cells + 1) + stop, return_inverse=True)
         runs = np.flatnonzero(np.diff(span_of.ravel(), prepend=-1))
         self._runs = span_of.ravel()[runs], np.diff(runs, append=span_of.size)
-        self.span_starts, stops = np.divmod(codes, grid.cells + 1)
-        self.spans: Array = grid.covering(self.span_starts, stops)
-        """(spans, cells) many windows lie on much the same cells, and so share a *span*."""
-        self.before_spans: Array = grid.covering(0 * stops, self.span_starts)
+        self.spans = CellRuns(grid.cells, *np.divmod(codes, grid.cells + 1))
+        """Many windows lie on much the same cells, and so share a *span*."""
         logs = np.log(grid.widths)
         self.from_usual: Array = np.array(
             [np.interp(np.log(widths), logs, x) for x in np.eye(len(logs))]

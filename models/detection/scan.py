@@ -270,15 +270,15 @@ class Scan:
         2014): a day that has been noisy so far will go on being so. Noise also follows the level.
         """
         grid, windows, expectation = self.grid, self.windows, self.band.expectation
-        planned = grid.in_cells(expectation.size * (self.band.day.exposure + 1e-6))
+        planned = grid.in_cells(expectation.size * (self.band.day.exposure + 1e-3))
         if self.known == 0:
             prior = SpanMeans(windows.spans, planned, expectation.kernel()).variance
             terms = [0 * prior, prior, prior, 1 + 0 * prior]
         else:
             means = SpanMeans(windows.spans, planned, self.fit.kernel)
-            mean, explained = self.fit.ahead(means, windows.before_spans)
+            mean, explained = self.fit.ahead(means)
             squares, freedom = p.TURBULENCE_HOURS * grid.cells / 24 + cumulative(self._innovations)
-            factor = np.maximum(squares / freedom, 1)[:, windows.span_starts]
+            factor = np.maximum(squares / freedom, 1)[:, windows.spans.starts]
             if expectation.statistic.proportional:
                 factor *= np.maximum(
                     1 + mean * np.sign(expectation.rate.sum(axis=1, keepdims=True)), 0.1

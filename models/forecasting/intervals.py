@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Indices, Mask, quotient
-from ..functional.process import SpanMeans
+from ..functional.process import CellRuns, SpanMeans
 from ..grid import grid_of
 from ..measures import Readings
 from ..pooling import pool
@@ -87,9 +87,9 @@ def _between(known: tuple[int, ...], parts: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _spans(spec: CurveSpec, parts: int) -> tuple[Array, Indices]:
+def _spans(spec: CurveSpec, parts: int) -> tuple[CellRuns, Indices]:
     """The distinct runs of cells that the parts lie on, and each part's."""
     grid, edges = grid_of(spec), np.arange(parts + 1) * spec.bins // parts
     cells = grid.cell_of_bin[np.array([edges[:-1], np.maximum(edges[1:] - 1, edges[:-1])])]
     (firsts, lasts), span_of = np.unique(cells, axis=1, return_inverse=True)
-    return grid.covering(firsts, lasts + 1), span_of.ravel()
+    return CellRuns(grid.cells, firsts, lasts + 1), span_of.ravel()

@@ -1,10 +1,14 @@
 """A Gaussian process on cells, observed with noise and conditioned in time order."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..curves import Array, quotient
+from ..curves import Array, Indices, quotient
+
+_FAINT = 1e-50
+"""A loading that says nothing, and can still be divided by."""
 
 
 class Conditioning:
@@ -24,28 +28,24 @@ class Conditioning:
         self.precision: Array = quotient(1.0, np.sqrt(noise)) * (loading > 0)
         """(keys, cells) what the errors are multiplied by, so that their noise has variance 1."""
         self.loading: Array = loading * self.precision
-        # The cells after the last that says something, as the rest of an open day, take no part.
-        self._told = told = int(np.flatnonzero(self.loading.any(axis=0)).max(initial=0)) + 1
-        covariance = kernel[:, :told, :told] * self.loading[:, :told, None]
-        covariance *= self.loading[:, None, :told]
+        self._faint = np.maximum(self.loading, _FAINT)
+        covariance = kernel * self._faint[:, None]
+        covariance *= self._faint[..., None]
         # The jitter keeps it positive definite where the process dwarfs the noise.
         diagonal = np.einsum("kii->ki", covariance)
         diagonal += 1 + 1e-10 * diagonal
-        self._root = np.linalg.cholesky(covariance)
-        self._inverse = _inverses(self._root)
-        self.innovations: Array = errors * self.precision
-        """(keys, cells)"""
-        self.innovations[:, :told] = np.vecdot(self._inverse, self.innovations[:, None, :told])
-
-    @cached_property
-    def root(self) -> Array:
+        self.root: Array = _cholesky(covariance)
         """(keys, cells, cells) L."""
-        return self._whole(self._root)
+        self.innovations: Array = _solved(self.root, errors * self.precision)
+        """(keys, cells)"""
 
     @cached_property
     def whitening(self) -> Array:
         """(keys, cells, cells) L⁻¹."""
-        return self._whole(self._inverse)
+        inverse, invert = self.root.copy(), _linalg().lapack.dtrtri
+        for upper in inverse.mT:
+            invert(upper, overwrite_c=True)
+        return inverse
 
     @cached_property
     def gains(self) -> Array:
@@ -55,54 +55,88 @@ class Conditioning:
     @property
     def diagonal(self) -> Array:
         """(keys, cells) of L⁻¹."""
-        diagonal = np.ones_like(self.loading)
-        diagonal[:, : self._told] = np.einsum("kii->ki", self._inverse)
-        return diagonal
+        return 1 / np.einsum("kii->ki", self.root)
 
     def mean(self, innovations: Array | None = None) -> Array:
         """(keys, cells) E f given all the cells; or as it would be with other innovations."""
         innovations = self.innovations if innovations is None else innovations
-        told = np.s_[:, None, : self._told]
-        weights = innovations[told] @ self._inverse * self.loading[told]
-        return (weights @ self.kernel[:, : self._told])[:, 0]
+        weights = _solved(self.root, innovations, transposed=True) * self.loading
+        return (weights[:, None] @ self.kernel)[:, 0]
 
-    def ahead(self, means: "SpanMeans", known: Array) -> tuple[Array, Array]:
-        """Of some `means` of f, each given only the first cells, which are `known` (spans, cells).
+    def ahead(self, means: "SpanMeans") -> tuple[Array, Array]:
+        """Of some `means` of f, each given only the cells before its span.
 
         Returns their expectations, and the variances that this explains; both (keys, spans).
+        Neither takes an inverse, since Gᵢⱼ = Lⱼᵢ / aⱼ wherever i < j.
         """
-        told = np.s_[..., : self._told]
-        loading = quotient(self.loading, means.weights)[told]
-        gains = means.covariances[told] @ (self._inverse * loading[:, None]).mT
-        gains *= known[told]
-        expected = (gains @ self.innovations[told][..., None])[..., 0]
-        return expected * means.scale, np.vecdot(gains, gains) * means.scale**2
+        spans, before = means.spans, means.spans.before
+        gains = self.root * (means.weights / self._faint)[..., None]
+        np.einsum("kii->ki", gains)[:] = 0
+        running = before @ gains
+        known = running * before
+        expected = (before * self.innovations[:, None]) @ running.mT
+        squares, products = before @ np.square(running).mT, known @ running.mT
+        explained = spans.across(squares) - 2 * spans.across(products)
+        return spans.across(expected) * means.scale, explained * means.scale**2
 
-    def _whole(self, factor: Array) -> Array:
-        keys, cells = self.loading.shape
-        if self._told == cells:
-            return factor
-        whole = np.tile(np.eye(cells), (keys, 1, 1))
-        whole[:, : self._told, : self._told] = factor
-        return whole
+
+class CellRuns:
+    """Spans of cells, each from a start to before a stop.
+
+    They are many and their edges few, so a total is the difference of those up to two edges.
+    """
+
+    def __init__(self, cells: int, starts: Indices, stops: Indices) -> None:
+        edges, at = np.unique([starts, stops], return_inverse=True)
+        first, last = at.reshape(2, -1)
+        self.starts = starts
+        self.before: Array = 1.0 * (np.arange(cells) < edges[:, None])
+        """(edges, cells) 1 for the cells before each."""
+        self.cells: Array = self.before[last] - self.before[first]
+        """(spans, cells) 1 for those of each."""
+        self._corners = np.array([first, last])[:, None] * len(edges) + [first, last]
+
+    def across(self, table: Array) -> Array:
+        """(keys, edges, edges) to (keys, spans): in the start's row, the rise up to the stop."""
+        at_edges = table.reshape(len(table), -1).take(self._corners[0], axis=1)
+        return at_edges[:, 1] - at_edges[:, 0]
+
+    def within(self, table: Array) -> Array:
+        """(keys, cells, cells) to (keys, spans): the total over all pairs of a span's cells."""
+        running = self.before @ table @ self.before.T
+        corners = running.reshape(len(table), -1).take(self._corners, axis=1)
+        return corners[:, 1, 1] + corners[:, 0, 0] - corners[:, 0, 1] - corners[:, 1, 0]
 
 
 class SpanMeans:
-    """The means of f ~ N(0, `kernel`) over `spans` (spans, cells), with `weights` (keys, cells)."""
+    """The means of f ~ N(0, `kernel`) over some spans, with `weights` (keys, cells)."""
 
-    def __init__(self, spans: Array, weights: Array, kernel: Array) -> None:
-        self.weights = weights
-        self.scale: Array = quotient(1.0, weights @ spans.T)
+    def __init__(self, spans: CellRuns, weights: Array, kernel: Array) -> None:
+        self.spans, self.weights = spans, weights
+        self.scale: Array = quotient(1.0, weights @ spans.cells.T)
         weighted = kernel * weights[:, None]
         weighted *= weights[..., None]
-        self.covariances: Array = spans @ weighted
-        """(keys, spans, cells) of each span's weighted total with each cell's."""
-        self.variance: Array = np.vecdot(self.covariances, spans) * self.scale**2
+        self.variance: Array = np.maximum(spans.within(weighted), 0) * self.scale**2
         """(keys, spans)"""
 
 
-def _inverses(roots: Array) -> Array:
-    """Key by key: numpy has no triangular inverse, and its general one is four times as slow."""
-    from scipy.linalg.lapack import dtrtri  # pyright: ignore[reportAttributeAccessIssue]
+def _cholesky(covariances: Array) -> Array:
+    """In place and key by key, which takes half of numpy's time."""
+    factorise = _linalg().lapack.dpotrf
+    if any(factorise(one, lower=True, overwrite_a=True)[1] for one in covariances.mT):
+        raise np.linalg.LinAlgError("the covariance of a day's errors is not positive definite")
+    return covariances.mT
 
-    return np.array([dtrtri(lower.T, lower=0)[0].T for lower in roots])
+
+def _solved(roots: Array, vectors: Array, *, transposed: bool = False) -> Array:
+    """L⁻¹v, or L′⁻¹v."""
+    solve = _linalg().blas.dtrsv
+    pairs = zip(roots, vectors, strict=True)
+    return np.array([solve(root, v, lower=True, trans=transposed) for root, v in pairs])
+
+
+def _linalg() -> Any:
+    """It takes a while to import, which a command that judges nothing is spared."""
+    import scipy.linalg
+
+    return scipy.linalg
