@@ -48,7 +48,7 @@ def judge(
     if found and found[0].episode.continued and found[0].episode.ended is None:
         # A return in the middle of a day looks like a fault. A whole day more shows what it was.
         for routine, other in others:
-            explains = routine.kind == "former" and _explains(other, scan, 0, edge)
+            explains = routine.kind == "former" and _explains(other, scan, slice(None))
             if explains and other.worst()[0] <= 1:
                 judgement = replace(judgement, followed=routine)
     return review(scan, judgement, routines)
@@ -64,9 +64,10 @@ def _excused(
     for n, episode in enumerate(departure.episode for departure in found):
         if episode.continued or (n and found[n - 1].episode.ended_by == "superseded"):
             continue
-        best, latest = None, episode.fired
+        best, latest, bins = None, episode.fired, scan.grid.bins
+        own = inside(((episode.since, latest),), bins) & ~inside(spans(found[:n], bins), bins)
         for routine, other in others:
-            if _explains(other, scan, episode.since, episode.fired, episode.test == "silence"):
+            if _explains(other, scan, own, silence=episode.test == "silence"):
                 standing = tuple(finder(other).find(None, found[:n]))
                 fired = standing[n].episode.fired if len(standing) > n else np.inf
                 if fired > latest:
@@ -76,9 +77,9 @@ def _excused(
     return None
 
 
-def _explains(other: Scan, usual: Scan, start: int, stop: int, silence: bool = False) -> bool:
-    """Whether a precedent takes away at least half of the departure between two edges."""
-    span = np.s_[0, start:stop]
+def _explains(other: Scan, usual: Scan, bins: Mask | slice, *, silence: bool = False) -> bool:
+    """Whether a precedent takes away at least half of the departure in some bins."""
+    span = np.s_[0, bins]
     if silence:
         was, now = (scan.due[span].sum() for scan in (usual, other))
     else:
@@ -110,16 +111,15 @@ def review(scan: Scan, judgement: Judgement, routines: Routines) -> Judgement:
     )
     fault = bool(faults) and (48 * outages.sum() > bins or not _only_moved(scan, found))
     today = routine_of(scan, _empty_around(spans(silences, bins), events), excuses=not fault)
-    if (
-        (known := judgement.followed)
-        and known.kind == "daily"
-        and _is_brief(judgement.standing, bins)
-    ):
-        # A fault on a day of the new routine is no part of that routine.
-        today = replace(known, last=day.index)
-    change, standing = today.values, judgement.standing
+    standing, followed = judgement.standing, judgement.followed
+    # A brief fault on a day of another routine is no part of that routine, and does not refute it.
+    brief = _is_brief(standing, bins)
+    if followed and brief and followed.kind == "daily":
+        today = replace(followed, last=day.index)
+    if not all(one.episode.continued for one in standing):
+        followed = followed if followed and brief and followed.kind == "former" else None
+    change = today.values
     gone = not events.any() or bool(20 * np.abs(change.after).sum() < np.abs(change.before).sum())
-    followed = judgement.followed if all(one.episode.continued for one in standing) else None
     routines, adopted = routines.after_unusual(
         day, today, followed, unsettled=unsettled and found[-1].episode.ended is None, empty=gone
     )
