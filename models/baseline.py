@@ -8,7 +8,7 @@ import numpy as np
 
 from .curves import Array, Curve, CurveSpec, Day, Forecast
 from .detection.baselines import Baselines
-from .detection.envelopes import envelope_left, midnight_envelope
+from .detection.envelopes import midnight_envelope
 from .detection.settings import BandSettings
 from .detection.status import Status
 from .grid import grid_of
@@ -107,10 +107,7 @@ class Baseline:
 
     def evidence(self, curve: Curve, episode: Episode) -> Envelope:
         """The band that the curve left when one of its episodes fired."""
-        stack = self.stack
-        fired = stack.assess([curve], episode.fired)
-        bounds = envelope_left(stack.predictors, fired.scan, fired.judgements[0], episode)
-        return Envelope(episode.width, *bounds[:, 0])
+        return Envelope(episode.width, *self._stack.evidence(self._seat, curve, episode))
 
     def score_one(self, curve: Curve, edge: int | None = None) -> Verdict | None:
         """Judge the bins before `edge`, or the closed day. None while warming up."""

@@ -13,10 +13,12 @@ from ..forecasting.date_rules import special_kind
 from ..forecasting.predictors import Predictors
 from ..grid import grid_of
 from ..measures import Readings, statistic_of
+from ..stacks import take
 from ..verdicts import Episode, Verdict
 from .band import MIDNIGHT, Band, cutting, stakes
 from .closing import daily_levels
 from .depths import ErrorCurves, error_curve
+from .envelopes import envelope_left
 from .judgement import Judgement, judge, review
 from .key_state import KeyState
 from .outlook import Outlook
@@ -135,20 +137,31 @@ class Baselines:
         self._progress = progress
         armed, scores = self.armed, progress.scores.tolist()
         out = armed & ((progress.scores > 1) | [bool(state.carried) for state in self._keys])
-        judgements = dict(enumerate(progress.over))
-        if len(keys := np.flatnonzero(out & [over is None for over in progress.over])):
+        judged, scans = progress.judged, {}
+        if len(keys := np.flatnonzero(out & [one is None for one in judged])):
             scan = Scan(band.take(keys), readings.take(keys))
             scan.worst()  # for them all at once
-            for row, key in enumerate(keys.tolist()):
-                judgements[key] = judgement = self._judge(
-                    scan.take(row), key, scores[key], edge, False
-                )
-                progress.note(key, judgement)
+            scans = {key: scan.take(row) for row, key in enumerate(keys.tolist())}
+        for key in np.flatnonzero(out & [not (one and one.is_over) for one in judged]).tolist():
+            own = scans.get(key) or Scan(band.take(key), readings.take(key))
+            judged[key] = self._judge(own, key, scores[key], edge, False, judged[key])
         verdicts: list[Verdict | None] = []
         for key, depth in enumerate(progress.depths.tolist()):
-            episodes = self._episodes(latest, key, one, False) if (one := judgements[key]) else ()
+            episodes = self._episodes(latest, key, one, False) if (one := judged[key]) else ()
             verdicts.append(Verdict(scores[key], depth, episodes) if armed[key] else None)
         return verdicts, latest
+
+    def evidence(self, key: int, curve: Curve, episode: Episode) -> Array:
+        """(2, bins) the band that a key's curve left when one of its episodes fired."""
+        own = self if len(self) == 1 else take(self, slice(key, key + 1))
+        judgement = (
+            self._closing[1].judgements[key] if self._closing else self._progress.judged[key]
+        )
+        # Only by judging the day as it then stood can it be told which precedent was followed.
+        if not judgement or judgement.followed or not judgement.holds(episode):
+            [judgement] = own.assess([curve], episode.fired).judgements
+        so_far = Scan(own.band(curve.day), own._read([curve], episode.fired))
+        return envelope_left(own.predictors, so_far, judgement, episode)[:, 0]
 
     def learn_one(self, curves: Sequence[Curve]) -> None:
         """Learn a closed day of each key, less what was anomalous in it."""
@@ -233,7 +246,15 @@ class Baselines:
             predictors.recalled(day),
         )
 
-    def _judge(self, scan: Scan, key: int, score: float, edge: int, closed: bool) -> Judgement:
+    def _judge(
+        self,
+        scan: Scan,
+        key: int,
+        score: float,
+        edge: int,
+        closed: bool,
+        before: Judgement | None = None,
+    ) -> Judgement:
         state = self._keys[key]
         if not (score > 1 or state.carried or (closed and state.routines.known)):
             return Judgement()
@@ -241,7 +262,9 @@ class Baselines:
         if score <= 1 and not state.carried:
             return review(own, Judgement(), state.routines)
         one_sided = self.settings.direction != "both"
-        return judge(own, edge, state.carried, state.routines, closed=closed, one_sided=one_sided)
+        return judge(
+            own, edge, state.carried, state.routines, before, closed=closed, one_sided=one_sided
+        )
 
     def _episodes(
         self, scan: Scan, key: int, judgement: Judgement, closed: bool

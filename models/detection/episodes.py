@@ -68,12 +68,14 @@ class EpisodeFinder:
     def __init__(self, scan: Scan, edge: int, closed: bool, one_sided: bool) -> None:
         self._first, self._edge, self._closed, self._one_sided = scan, edge, closed, one_sided
         self._bins, self._ends = scan.grid.bins, scan.grid.ends
+        self.opening: Departure | None = None
+        """The episode that `find` left open, as it was when it fired."""
 
     def find(
-        self, carried: Departure | None, earlier: tuple[Departure, ...] = ()
+        self, current: Departure | None, earlier: tuple[Departure, ...] = ()
     ) -> list[Departure]:
-        """`earlier` episodes have ended, and are taken as given."""
-        found, current = list(earlier), carried
+        """`earlier` episodes have ended, and `current` has fired. Both are taken as given."""
+        found = list(earlier)
         band, readings = self._first.band, self._first.readings
         after = max((d.episode.ended or 0 for d in found), default=0)
         while True:
@@ -93,6 +95,7 @@ class EpisodeFinder:
             ended, after, successor = course.follow(self._closed)
             found.append(ended)
             if ended.episode.ended is None:
+                self.opening = current
                 return found
             current = successor and _begin(course.scan, successor, [])
 
@@ -245,31 +248,31 @@ class _Course:
         """The first breach that deserves a page of its own: far worse, or grave the other way."""
         scan, departure, grid = self.scan, self._departure, self._grid
         episode, side = departure.episode, departure.breach.side
-        effect = side * quotient(scan.total[0] - scan.expected[0], scan.size[0])
+        first = int(np.searchsorted(grid.ends, episode.fired, side="right"))
+        if first >= self._steps:
+            return None
+        later = np.s_[..., first : self._steps]
+        starts, ends = self._starts[later], grid.ends[later]
+        [total], [expected], [size], [deviation] = (
+            x[later] for x in (scan.total, scan.expected, scan.size, scan.deviation)
+        )
+        effect = side * quotient(total - expected, size)
         settled = episode.fired + self._hour * (not episode.continued)
         # The level to beat is the worst of any hour so far.
-        hourly = np.maximum.accumulate(effect[CONDITIONAL, grid.hour] * (grid.ends > episode.fired))
-        before = np.append(0, hourly)[np.searchsorted(grid.ends, self._starts, side="right")]
-        level = np.maximum(before, departure.peak)
-        beyond = (effect - level) * scan.size[0] > scan.limits[0, int(side > 0)] * scan.deviation[
-            0
-        ] * np.sqrt(1 + level * (side > 0))
-        worse = beyond & (effect > 2 * level) & (self._starts >= settled)
+        hourly = np.maximum.accumulate(np.append(departure.peak, effect[CONDITIONAL, grid.hour]))
+        level = hourly[np.searchsorted(ends, starts, side="right")]
+        margin = scan.limits[0, int(side > 0)][later] * deviation * np.sqrt(1 + level * (side > 0))
+        worse = ((effect - level) * size > margin) & (effect > 2 * level) & (starts >= settled)
         batch = cumulative(self._batch)
-        of_batch = batch[grid.ends] > batch[self._starts]
-        grave = (
-            (effect < 0)
-            & (self._one_sided | (side > 0) & (effect < -0.5) & ~of_batch)
-            & (self._starts >= episode.fired)
-        )
-        windows = self._outside & (worse | grave)
+        deep_drop = (side > 0) & (effect < -0.5) & (batch[ends] == batch[starts])
+        grave = (effect < 0) & (self._one_sided | deep_drop) & (starts >= episode.fired)
+        windows = self._outside[later] & (worse | grave)
         silence = self._silent & (episode.kind != "silence")
         if side < 0:
             silence &= (scan.lulls[1][0] >= settled) & (np.cumsum(self._silent) == 1)
-        steps = np.flatnonzero(
-            ((windows.any(axis=(0, 1)) | silence) & (grid.ends > episode.fired))[: self._steps]
-        )
-        return breach_at(scan, int(steps[0]), windows[..., steps[0]]) if len(steps) else None
+        if not len(steps := np.flatnonzero(windows.any(axis=(0, 1)) | silence[later])):
+            return None
+        return breach_at(scan, first + int(steps[0]), windows[..., steps[0]])
 
     def _faded(self, departure: Departure) -> bool:
         """Whether a good part of the day, since the last breach, was well inside the band."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..curves import Array, Mask
 from ..forecasting.date_rules import special_kind
+from ..verdicts import Episode
 from .episodes import Departure, EpisodeFinder, spans
 from .routine import Routine, routine_of, yearly_routines
 from .routines import Routines
@@ -26,6 +27,16 @@ class Judgement:
     """As they stand after a closed day."""
     share: float = 0.0
     """Of a closed day that was in episodes; 0 if the key had gone, which is never learned."""
+    opening: Departure | None = None
+    """The last of the `departures` as it was when it fired, if it is still open."""
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it stands until there is a new breach."""
+        return self.opening is None and self.followed is None
+
+    def holds(self, episode: Episode) -> bool:
+        return any(one.episode is episode for one in self.standing)
 
 
 def judge(
@@ -33,18 +44,21 @@ def judge(
     edge: int,
     carried: Departure | None,
     routines: Routines,
+    before: Judgement | None,
     *,
     closed: bool,
     one_sided: bool,
 ) -> Judgement:
-    """`scan` is of one key."""
+    """`scan` is of one key. What was judged `before`, on fewer of the same bins, saves work."""
     finder = partial(EpisodeFinder, edge=edge, closed=closed, one_sided=one_sided)
-    found = tuple(finder(scan).find(carried))
+    known = (before.opening, before.departures[:-1]) if before and before.opening else (carried, ())
+    usual = finder(scan)
+    found = tuple(usual.find(*known))
     precedents = routines.excusing(scan.band.day) + yearly_routines(scan.band)
     others = [(routine, routine.scan(scan)) for routine in precedents]
     judgement = _excused(scan, found, others, finder) or Judgement(found, found)
     if not closed:
-        return judgement
+        return replace(judgement, opening=usual.opening)
     if found and found[0].episode.continued and found[0].episode.ended is None:
         # A return in the middle of a day looks like a fault. A whole day more shows what it was.
         for routine, other in others:

@@ -25,7 +25,11 @@ def moved_batch(scan: Scan, episode: Episode) -> Mask:
     [size], since = expectation.size, episode.since
     if episode.continued or not expectation.spec.additive:
         return bins < 0
-    due = (size > p.SPIKE * median_filter(size, reach)) & (bins >= since) & (bins < since + reach)
+    due = (bins >= since) & (bins < since + reach)
+    around = size[max(since - reach // 2, 0) : since + reach + reach // 2]
+    if size[due].max(initial=0) <= p.SPIKE * around.min():
+        return bins < 0
+    due &= size > p.SPIKE * median_filter(size, reach)
     first = np.s_[0, since : episode.fired + int(least_hold(expectation.spec))]
     error = readings.weight[first] @ (readings.rate[first] - expectation.rate[first])
     return due & (2 * abs(error) >= size @ due)

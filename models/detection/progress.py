@@ -28,8 +28,8 @@ class Progress(Stacked):
     """(keys, hours) the error curve so far."""
     depths: Array
     """(keys,) of that."""
-    over: list[Judgement | None]
-    """Of each key whose episodes have all ended. It stands until there is a new breach."""
+    judged: list[Judgement | None]
+    """Of each key that has left its band, as of the last look."""
 
     @classmethod
     def none(cls, spec: CurveSpec, keys: int) -> "Progress":
@@ -52,28 +52,23 @@ class Progress(Stacked):
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
         same = np.array_equal(errors, self.errors, equal_nan=True)  # until another hour is over
         edges, depths = np.full(len(kept), edge), self.depths if same else past.depth(errors)
-        over = _still_over(
-            [one if own else None for one, own in zip(self.over, kept, strict=True)], scan
-        )
-        return Progress(edges, _digests(readings, edges), scores, errors, depths, over), scan
-
-    def note(self, key: int, judgement: Judgement) -> None:
-        ended = all(one.episode.ended is not None for one in judgement.departures)
-        self.over[key] = judgement if ended and judgement.followed is None else None
+        judged = [one if own else None for one, own in zip(self.judged, kept, strict=True)]
+        digests = _digests(readings, edges)
+        return Progress(edges, digests, scores, errors, depths, _unrefuted(judged, scan)), scan
 
 
-def _still_over(over: list[Judgement | None], scan: Scan) -> list[Judgement | None]:
-    """Without those of the keys that have left the band again, leaving their episodes aside."""
-    known = {key: one for key, one in enumerate(over) if one is not None}
+def _unrefuted(judged: list[Judgement | None], scan: Scan) -> list[Judgement | None]:
+    """Without those that were over, but whose keys have left the band again since."""
+    known = {key: one for key, one in enumerate(judged) if one is not None and one.is_over}
     if not known or not len(scan.windows.ends):
-        return over
+        return judged
     keys, bins = np.array([*known]), scan.grid.bins
     explained = np.array([inside(spans(one.departures, bins), bins) for one in known.values()])
     rest = Scan(
         scan.band.take(keys), scan.readings.take(keys).only(~explained), windows=scan.windows
     )
     again = keys[rest.worst() > 1].tolist()
-    return [None if key in again else one for key, one in enumerate(over)]
+    return [None if key in again else one for key, one in enumerate(judged)]
 
 
 def _digests(readings: Readings, edges: Indices) -> Array:
