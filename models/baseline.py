@@ -1,8 +1,9 @@
 """One key's normal: it forecasts a day, judges it, and decides what to learn from it."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from .detection.envelopes import midnight_envelope
 from .detection.settings import BandSettings
 from .detection.status import Status
 from .grid import grid_of
+from .packing import pack, unpack
 from .predictor import Predictor
 from .stacks import take
 from .verdicts import Envelope, Episode, Verdict
 
-STATE_VERSION = 7
+STATE_VERSION = 8
 """Raised whenever a saved baseline would differ from one rebuilt from the same curves."""
 
 _DEFAULTS = BandSettings()
@@ -56,7 +58,7 @@ class Baseline:
         self.spec = spec
         self.settings = settings
         self._model, self._forgetting = model, forgetting
-        self._stack = Baselines(spec, 1, settings, model, forgetting)
+        self._stack = self._new(1)
         self._seat = 0
         self._issued: _Issued | None = None
 
@@ -75,15 +77,21 @@ class Baseline:
         """Its model and its forgetting."""
         return self._model, self._forgetting
 
-    def become(self, stack: Baselines, seat: int = 0) -> None:
+    def become(self, stack: Baselines, seat: int = 0) -> Self:
         """Go on as a key of these models, and drop what was worked out from the last."""
         self._stack, self._seat, self._issued = stack, seat, None
+        return self
 
-    def apart(self) -> "Baseline":
-        """As it stands, without its cohort: what there is to save. It must not learn."""
-        own = copy(self)
-        own.become(take(self._stack, slice(self._seat, self._seat + 1)))
-        return own
+    def saved(self) -> bytes:
+        """As it stands, without its cohort."""
+        return pack(self._stack, self._seat)
+
+    def restored(self, saved: Sequence[bytes]) -> list["Baseline | None"]:
+        """Others with its settings, as they were `saved`; None where that does not fit.
+
+        Those that can be are already stacked.
+        """
+        return [seat and copy(self).become(*seat) for seat in unpack(self._new, saved)]
 
     @property
     def predictor(self) -> Predictor:
@@ -125,10 +133,13 @@ class Baseline:
         """Take this curve, just learned or still open, as the new normal, and end its episode."""
         self.become(self.stack)
         if not self._stack.accept_level(0, curve):
-            self.become(Baselines(self.spec, 1, self.settings, self._model, self._forgetting))
+            self.become(self._new(1))
 
     def status(self) -> Status:
         return self._stack.statuses()[self._seat]
+
+    def _new(self, keys: int) -> Baselines:
+        return Baselines(self.spec, keys, self.settings, self._model, self._forgetting)
 
     def _issue(self, day: Day) -> _Issued:
         stack = self.stack

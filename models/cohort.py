@@ -68,12 +68,13 @@ class Cohort:
         if not known.any():
             return [None] * len(whole)
         forecasts, medians = predictors.pooled(day, grid.bins), predictors.median(day.index)
+        reasons = predictors.reasons(day)
         return [
             Issue(
                 Forecast(*forecasts[:, key]),
                 Envelope(grid.chart_width, *charts[key]) if armed[key] else None,
                 medians[key] if predictors.days[key] else None,
-                predictors.reasons(day, key),
+                reasons[key],
             )
             if known[key]
             else None

@@ -99,7 +99,7 @@ class Predictor:
 
     def reasons(self, day: Day) -> dict[str, float]:
         """Why the day's forecast is not an ordinary day's: each factor on it, by name."""
-        return self._stack.reasons(day, 0) if self._knows(day) else {}
+        return self._stack.reasons(day)[0] if self._knows(day) else {}
 
     def describe(self) -> Description:
         stack = self._stack

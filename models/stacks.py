@@ -7,7 +7,7 @@ What a model has worked out for the time being is `transient`, and becomes None 
 regrouped or come to rest. Those of them that it also names in `lasting` stay with their keys.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from operator import attrgetter
@@ -70,6 +70,19 @@ def take(model: Model, keys: Indices | slice) -> Model:
         value = None if name in cleared else getattr(whole, name)
         vars(part)[name] = value if name in common else take(value, keys)
     return cast(Model, part)
+
+
+def attributes(model: object) -> Iterator[tuple[dict[str, Any], str, bool]]:
+    """All that is not transient, at any depth: where it is, its name, and if it has keys first."""
+    fields, (cleared, lasting, common) = vars(model), _roles(type(model))
+    for name in _stored(model):
+        if name in cleared or name in lasting:
+            continue
+        if _has_parts(type(value := fields[name])) and name not in common:
+            yield from attributes(value)
+        else:
+            sized = isinstance(value, np.ndarray | list) and len(value) > 0
+            yield fields, name, sized and name not in common
 
 
 def rest(model: object) -> None:

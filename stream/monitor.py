@@ -40,6 +40,8 @@ class Monitor:
         self.lateness = max(map(parse_duration, (own.lateness, own.grace)))
         self._watched: dict[int, Array] = {}
         self._days: dict[int, Day] = {}
+        self._units: dict[tuple[int, int | None], Curve] = {}
+        """The last curve of ones that was needed, by its period and edge."""
         self.events = KeyEvents((), self.schedule, 0)
         """Those of the key that `for_key` was given."""
         self.lending = Lending()
@@ -74,7 +76,7 @@ class Monitor:
             view = self._views[name] = copy(self)
             own = (event for keys in patterns for event in self._declared[keys])
             view.events, view._peers = KeyEvents(own, self.schedule, self.step), None
-            view._days = {}
+            view._days, view._units = {}, {}
             if lent:
                 every = digest(event for events in self._declared.values() for event in events)
                 curves = partial(self._lenders_curves, store)
@@ -182,6 +184,16 @@ class Monitor:
     def curve(self, period: int, cells: Array | None, edge: int | None = None) -> Curve:
         """What the models see: the watched bins before `edge`."""
         values, events = self.aggregate.read(cells, period)
+        if not self.spec.additive or self.spec.precounted:
+            return self._curve(period, values, events, edge)
+        # Every bin has a total, so which of them are seen is the same for all keys.
+        if (unit := self._units.get((period, edge))) is None:
+            ones = np.ones(self.spec.bins)
+            self._units = {(period, edge): (unit := self._curve(period, ones, ones, edge))}
+            unit.exposure.flags.writeable = False
+        return Curve(unit.day, values * unit.values, unit.exposure, events * unit.events)
+
+    def _curve(self, period: int, values: Array, events: Array, edge: int | None) -> Curve:
         open_time = self.watched(period)
         if self.events:
             open_time = np.where(self.events.silenced(period), 0.0, open_time)

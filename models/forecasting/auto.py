@@ -22,6 +22,20 @@ from .yardsticks import Yardsticks, movement
 
 
 @dataclass(frozen=True, eq=False)
+class Ageing:
+    """What becomes of the ring's mean when the next day comes; see `DayRing.push`."""
+
+    mean: Array
+    leaving: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, fitted: Profiles) -> "Ageing":
+        leaving = fitted.ring.values[:, 0] / fitted.levels[:, 0]
+        return cls(fitted.earlier, leaving, fitted.weights[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
 class ExpertForecasts:
     """For one day, on blocks: the forecast is the pooled profile + weights·`advice`."""
 
@@ -29,8 +43,8 @@ class ExpertForecasts:
     """Days after the last that was learned."""
     profile: Array
     """(keys, blocks)"""
-    shares: Array
-    """(keys, season, blocks) each weekday's part in it."""
+    detail: Array
+    """(keys, bins) the `Detail.template` of the weekdays that have a part in it."""
     advice: Array
     """(keys, experts, blocks)"""
     spread: Array
@@ -39,15 +53,9 @@ class ExpertForecasts:
     """(keys, 5, blocks) the experts' combination, and the yardsticks."""
     median: Array
     """(keys, blocks) of the days like it."""
-
-
-@dataclass(frozen=True, eq=False)
-class Ageing:
-    """What becomes of the ring's mean when the next day comes; see `DayRing.push`."""
-
-    mean: Array
-    leaving: Array
-    weight: Array
+    any_day: Array
+    """(keys, blocks) the mean of all weekdays' profiles."""
+    ageing: Ageing
 
 
 class Ensemble:
@@ -59,9 +67,9 @@ class Ensemble:
     4. `Detail`: each block is spread over its bins.
     """
 
-    transient: ClassVar = ("_profiles", "_advised", "_ageing")
-    lasting: ClassVar = ("_advised", "_ageing")
-    """With these, a day is learned without fitting the profiles that it was forecast by again."""
+    transient: ClassVar = ("_profiles", "_advised")
+    lasting: ClassVar = ("_advised",)
+    """With this, a day is learned without fitting the profiles that it was forecast by again."""
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec, blocks = spec, min(p.BLOCKS, spec.bins)
@@ -74,7 +82,6 @@ class Ensemble:
         self._last: int | None = None
         self._profiles: Profiles | None = None
         self._advised: ExpertForecasts | None = None
-        self._ageing: Ageing | None = None
 
     def learn_one(
         self, day: Day, rate: Array, weight: Array, wandering: Mask | None = None
@@ -93,12 +100,12 @@ class Ensemble:
             self._last = day.index - 1
         # Whole weeks without a day are passed over, so that a long gap empties no ring.
         for _ in range((day.index - self._last - 1) % self._spec.season):
-            self._push(0 * values, 0 * coverage)
+            self._push(0 * values, 0 * coverage, Ageing.of(self._fitted()))
         self._last = day.index - 1
         made = self._advice(day.index)
         if wandering is not None and wandering.any():
-            values = steadied(values, self._fitted().means.mean(axis=1), coverage > 0, wandering)
-        self._push(values, coverage)
+            values = steadied(values, made.any_day, coverage > 0, wandering)
+        self._push(values, coverage, made.ageing)
         weighting = self._fitted().weighting
         # In the first week the errors are those of unseen weekdays, and no expert's fault.
         scored = weighting.coverage[:, -1] * (self._days >= self._spec.season)[:, None]
@@ -117,8 +124,7 @@ class Ensemble:
             return np.full((len(self._days), self._spec.bins), np.nan)
         made = self._advice(day.index)
         blocks = self._yardsticks.choose(made.candidates)
-        shares = np.roll(made.shares, self._last + 1, axis=1)
-        return np.where(self._days[:, None] > 0, self._detail.refine(blocks, shares), np.nan)
+        return np.where(self._days[:, None] > 0, self._detail.refine(blocks, made.detail), np.nan)
 
     def median(self, index: int) -> Array:
         """(keys, blocks) the moving median of the days like this one, or else their profile."""
@@ -153,7 +159,7 @@ class Ensemble:
             ring.values[days] = coarse.apply(ring.values[days], ring.coverage[days] > 0)
             ring.mean[days] = coarse.apply(ring.mean[days], ring.evidence[days] > 0)
             self._detail.shift(key, weekday, change.before, change.after)
-        self._profiles = self._advised = self._ageing = None
+        self._profiles = self._advised = None
 
     def weights(self, key: int) -> dict[str, float]:
         """The profile's weight of 1 and the size of each expert's, scaled to add up to 1."""
@@ -182,29 +188,23 @@ class Ensemble:
             self._advised = ExpertForecasts(
                 ahead,
                 pooling.profile,
-                pooling.shares.astype(np.float32),
+                self._detail.template(np.roll(pooling.shares, (self._last or 0) + 1, axis=1)),
                 advice.astype(np.float32),
                 spread,
                 candidates,
                 self.median(index),
+                profiles.means.mean(axis=1),
+                Ageing.of(profiles),
             )
-            self._aged()
         return self._advised
 
-    def _aged(self) -> Ageing:
-        if self._ageing is None:
-            fitted = self._fitted()
-            leaving = self._ring.values[:, 0] / fitted.levels[:, 0]
-            self._ageing = Ageing(fitted.earlier, leaving, fitted.weights[:, 0])
-        return self._ageing
-
-    def _push(self, values: Array, coverage: Array) -> None:
-        ring, ageing = self._ring, self._aged()
+    def _push(self, values: Array, coverage: Array, ageing: Ageing) -> None:
+        ring = self._ring
         ring.mean = ageing.mean
         ring.push(values, coverage, ageing.leaving, ageing.weight)
         ring.forget_empty_past(p.ADOPT_DAYS + 1)
         self._last = (self._last or 0) + 1
-        self._profiles = self._advised = self._ageing = None
+        self._profiles = self._advised = None
 
     def _plausible(self, blocks: Array) -> Array:
         """No further outside the range of recent days than that range is wide, nor across zero."""

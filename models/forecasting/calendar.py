@@ -1,7 +1,6 @@
 """How the date moves a day's level: paydays, month ends, fortnights, and last year's same day."""
 
-from calendar import monthrange
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar
@@ -9,10 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from .. import parameters as p
-from ..curves import Array, CurveSpec, Day
+from ..curves import Array, CurveSpec, Day, Indices
 from ..facts import DayFacts
-from ..stacks import stack
+from ..stacks import Stacked, take
 from .date_rules import RULES, feast, rules_of, special_kind, year_before
+from .dates import NO_DATES, phase_of, slot_of, slots, with_date
 from .recurrence import alternates, density, harmonics, monthly_cycle, rule_effects
 
 _RECURS = np.array(p.RECURS)
@@ -27,22 +27,20 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class _Estimate:
+class _Estimate(Stacked):
+    common: ClassVar = ("facts",)
+
     facts: DayFacts
-    parts: list[tuple[str, Array]]
-    """The key's own log factors, each (keys,)."""
+    names: tuple[str, ...]
+    parts: Array
+    """(keys, names) the key's own log factors."""
     variance: Array
     nearer: Array
     """(keys,) their sum, without the yearly ones."""
 
     @property
     def mean(self) -> Array:
-        return sum((part for _, part in self.parts), np.zeros_like(self.variance))
-
-    def take(self, key: int) -> "_Estimate":
-        own = slice(key, key + 1)
-        parts = [(name, part[own]) for name, part in self.parts]
-        return _Estimate(self.facts, parts, self.variance[own], self.nearer[own])
+        return self.parts.sum(axis=1)
 
 
 class CalendarEffects:
@@ -54,14 +52,12 @@ class CalendarEffects:
     """
 
     transient: ClassVar = ("_latest",)
-    common: ClassVar = ("_ordinals", "_phases", "_met")
+    lasting: ClassVar = ("_latest",)
 
     def __init__(self, keys: int, spec: CurveSpec) -> None:
         self.spec = spec
-        self._ordinals = np.zeros(p.CALENDAR_DAYS, np.int32)
-        """The date in each slot of the ring."""
-        self._phases = np.zeros(p.CALENDAR_DAYS, np.float32)
-        self._met = np.zeros((p.CALENDAR_DAYS, -(-len(RULES) // 8)), np.uint8)
+        self._dates = [NO_DATES] * keys
+        """Those of the slots below. Keys of different ages remember different days."""
         self._ratios = np.full((keys, p.CALENDAR_DAYS), np.nan, np.float16)
         self._deviations = np.ones((keys, p.CALENDAR_DAYS), np.float16)
         self._residuals = np.full((keys, p.CALENDAR_DAYS), np.nan, np.float16)
@@ -72,20 +68,6 @@ class CalendarEffects:
         self._lent_log_odds = np.zeros(keys)
         """How much better the other keys have foretold this one than it has itself."""
         self._latest: _Estimate | None = None
-
-    @staticmethod
-    def prepare(models: Sequence["CalendarEffects"], facts: DayFacts) -> None:
-        """Estimate a day for models of one key each, in one pass for those of the same dates."""
-        alike: dict[bytes, list[CalendarEffects]] = {}
-        for model in models:
-            if model._latest is None or model._latest.facts != facts:
-                alike.setdefault(model._ordinals.tobytes() + model._met.tobytes(), []).append(model)
-        for group in alike.values():
-            whole = stack(group)
-            for key, model in enumerate(group):
-                model._latest = whole._estimate(facts).take(key)
-                for name in model.common:  # the largest part of each, and so kept once
-                    setattr(model, name, getattr(whole, name))
 
     def predict(self, day: Day) -> tuple[Array, Array]:
         """(keys,) the log factor's mean and variance."""
@@ -125,11 +107,9 @@ class CalendarEffects:
     ) -> None:
         """Keep a day, without scoring what was foretold of it."""
         assert facts.date is not None
-        slot = facts.date.toordinal() % p.CALENDAR_DAYS
-        for name in self.common:  # `prepare` shares them
-            setattr(self, name, getattr(self, name).copy())
-        self._ordinals[slot], self._phases[slot] = facts.date.toordinal(), _phase(facts.date)
-        self._met[slot] = np.packbits(rules_of(facts))
+        slot = slot_of(facts.date)
+        later = {dates: with_date(dates, facts) for dates in {*self._dates}}
+        self._dates = [later[dates] for dates in self._dates]
         self._ratios[:, slot], self._residuals[:, slot] = (
             ratio,
             ratio if residual is None else residual,
@@ -138,48 +118,57 @@ class CalendarEffects:
         self._days += ~np.isnan(ratio)
         self._latest = None
 
-    def reasons(self, day: Day, key: int) -> list[Effect]:
-        """The largest first."""
-        weight = 0.0 if day.facts.lent is None else float(self._lent_weight()[key])
+    def reasons(self, day: Day) -> list[list[Effect]]:
+        """For each key, the largest first."""
         own = self._estimate(day.facts)
-        parts = {name: float(part[key]) for name, part in own.parts}
-        # Rival rules split one effect, which is told under the likeliest of them.
-        rules = {name: parts.pop(name) for name in [*parts] if name in _RULE_NAMES}
-        if rules:
-            parts[max(rules, key=lambda name: abs(rules[name]))] = sum(rules.values())
-        lent = weight * (day.facts.lent[0] - float(own.mean[key])) if day.facts.lent else 0.0
-        leading = max(parts, key=lambda name: abs(parts[name]), default="")
-        label = leading if abs(parts.get(leading, 0)) > abs(lent) else "as on the other keys"
-        parts[label] = parts.get(label, 0.0) + lent
-        told = sorted(parts.items(), key=lambda part: -abs(part[1]))
-        return [
-            Effect(name, float(np.exp(size))) for name, size in told if abs(size) > p.WORTH_TELLING
-        ]
+        lent = self.predict(day)[0] - own.mean
+        told: list[list[Effect]] = [[] for _ in lent]
+        for key in np.flatnonzero(np.abs(own.parts).sum(axis=1) + np.abs(lent) > p.WORTH_TELLING):
+            parts = dict(zip(own.names, own.parts[key].tolist(), strict=True))
+            told[key] = _worth_telling(parts, float(lent[key]))
+        return told
 
     def _lent_weight(self) -> Array:
         prior = 0.1 + 0.8 * np.exp(-self._days / p.LENDING_DAYS)
         return prior / (prior + (1 - prior) * np.exp(-self._lent_log_odds))
 
+    def _alike(self) -> list[Indices]:
+        """The keys, by the dates that they remember."""
+        alike: dict[bytes, list[int]] = {}
+        for key, dates in enumerate(self._dates):
+            alike.setdefault(dates, []).append(key)
+            self._dates[key] = self._dates[alike[dates][0]]  # the largest part, so kept once
+        return [*map(np.array, alike.values())]
+
     def _estimate(self, facts: DayFacts) -> _Estimate:
         if self._latest is None or self._latest.facts != facts:
-            nothing = np.zeros(len(self._days))
-            known = facts.date is not None and self._days.any()
-            self._latest = self._fit(facts) if known else _Estimate(facts, [], nothing, nothing)
+            variance, nearer = np.zeros((2, len(self._days)))
+            parts = defaultdict[str, Array](lambda: np.zeros(len(variance)))
+            for keys in self._alike() if facts.date is not None else ():
+                if self._days[keys].any():
+                    some = self if len(keys) == len(variance) else take(self, keys)
+                    found, variance[keys], nearer[keys] = some._fit(facts)
+                    for name, part in found:
+                        parts[name][keys] += part
+            table = np.reshape([*parts.values()], (len(parts), len(variance))).T
+            self._latest = _Estimate(facts, tuple(parts), table, variance, nearer)
         return self._latest
 
-    def _fit(self, facts: DayFacts) -> _Estimate:
+    def _fit(self, facts: DayFacts) -> tuple[list[tuple[str, Array]], Array, Array]:
+        """As in `_Estimate`, of keys that remember the same dates."""
         assert facts.date is not None
-        kept = self._ordinals > max(self._ordinals.max() - p.CALENDAR_DAYS, 0)
+        ring = slots(self._dates[0])
+        kept = ring["ordinal"] > max(ring["ordinal"].max() - p.CALENDAR_DAYS, 0)
         ratios = self._ratios[:, kept].astype(float)
         variances = self._deviations[:, kept].astype(float) ** 2
-        basis = harmonics(self._phases[kept].astype(float))
+        basis = harmonics(ring["phase"][kept].astype(float))
         cycle = monthly_cycle(basis, ratios, variances)
-        met = np.unpackbits(self._met[kept], axis=1, count=len(RULES)).view(bool)
+        met = np.unpackbits(ring["met"][kept], axis=1, count=len(RULES)).view(bool)
         found = rule_effects(
             rules_of(facts), met, ratios - cycle @ basis.T, variances, self._alternation(facts.date)
         )
         parts = [(RULES[rule].name, found.mean[:, n]) for n, rule in enumerate(found.rules)]
-        parts.append(("time of the month", cycle @ harmonics(np.array(_phase(facts.date)))))
+        parts.append(("time of the month", cycle @ harmonics(np.array(phase_of(facts.date)))))
         nearer, variance = np.sum([part for _, part in parts], axis=0), found.variance
         taken = np.zeros(len(nearer), bool)
         for kind, name, odd in (
@@ -192,12 +181,13 @@ class CalendarEffects:
             doubt = np.where(likely, 1 - chance + p.EFFECT_SPREAD**2, chance * (chance > 0.25))
             parts.append((name, odd * likely))
             variance, taken = variance + doubt * odd**2, taken | likely
-        return _Estimate(facts, parts, variance * (self._days > 0), nearer)
+        return parts, variance * (self._days > 0), nearer
 
     def _alternation(self, day: date) -> Array:
         """(keys,) the evidence that this weekday has two kinds of week."""
-        like = np.flatnonzero((self._ordinals > 0) & ((day.toordinal() - self._ordinals) % 14 == 0))
-        like = like[self._ordinals[like - 7] == self._ordinals[like] - 7]
+        ordinals = slots(self._dates[0])["ordinal"]
+        like = np.flatnonzero((ordinals > 0) & ((day.toordinal() - ordinals) % 14 == 0))
+        like = like[ordinals[like - 7] == ordinals[like] - 7]
         pairs = np.stack([like, like - 7], axis=1)
         differences = self._ratios[:, pairs].astype(float) @ [1, -1]
         return alternates(differences, (self._deviations[:, pairs].astype(float) ** 2).sum(axis=2))
@@ -212,15 +202,26 @@ class CalendarEffects:
             earlier = [(n, "this day last year", d) for n, d in enumerate(dates) if not feast(d)]
         found = []
         for kind, name, then in earlier:
-            if self._ordinals[slot := then.toordinal() % p.CALENDAR_DAYS] == then.toordinal():
+            slot = slot_of(then)
+            held = {dates: slots(dates)["ordinal"][slot] for dates in {*self._dates}}
+            if any(known := [held[dates] == then.toordinal() for dates in self._dates]):
                 residual = self._residuals[:, slot].astype(float)
                 odd = np.abs(residual) > p.ODD_LAST_YEAR[kind] * self._deviations[:, slot]
-                found.append((kind, name, np.where(odd, residual, 0.0)))
+                found.append((kind, name, np.where(odd & known, residual, 0.0)))
         return found
 
 
 _RULE_NAMES = frozenset(rule.name for rule in RULES)
 
 
-def _phase(day: date) -> float:
-    return (day.day - 0.5) / monthrange(day.year, day.month)[1]
+def _worth_telling(parts: dict[str, float], lent: float) -> list[Effect]:
+    """From a key's own log factors by name, and what the other keys add to them."""
+    # Rival rules split one effect, which is told under the likeliest of them.
+    rules = {name: parts.pop(name) for name in [*parts] if name in _RULE_NAMES}
+    if rules:
+        parts[max(rules, key=lambda name: abs(rules[name]))] = sum(rules.values())
+    leading = max(parts, key=lambda name: abs(parts[name]), default="")
+    label = leading if abs(parts.get(leading, 0)) > abs(lent) else "as on the other keys"
+    parts[label] = parts.get(label, 0.0) + lent
+    told = sorted(parts.items(), key=lambda part: -abs(part[1]))
+    return [Effect(name, float(np.exp(size))) for name, size in told if abs(size) > p.WORTH_TELLING]

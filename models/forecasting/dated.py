@@ -63,16 +63,15 @@ class DatedModel:
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec = spec
+        self._effects = CalendarEffects(keys, spec)
         # Keys of different ages remember different days, so each has its own of these.
-        self._effects = [CalendarEffects(1, spec) for _ in range(keys)]
         self._special = [SpecialDays() for _ in range(keys)]
         self._errors = np.full((keys, p.DAILY_NOISE_DAYS), np.nan, np.float32)
         """The absolute log errors of recent days' totals."""
         self._errors[:, -2:] = p.FIRST_DAILY_NOISE
 
     def forecast(self, day: Day, ordinary: Array, rest_day: Callable[[], Array]) -> DatedForecast:
-        CalendarEffects.prepare(self._effects, day.facts)
-        mean, variance = np.hstack([effects.predict(day) for effects in self._effects])
+        mean, variance = self._effects.predict(day)
         factor = np.exp(mean)[:, None]
         rates, special = ordinary * factor, special_kind(day)
         resting = or_zero(rest_day() * factor) if special else rates
@@ -95,7 +94,7 @@ class DatedModel:
         """
         rates = or_zero(made.ordinary * made.factor)
         events = self._adjust(replace(day, facts=DayFacts(events=day.facts.events)), rates, rates)
-        variance = np.hstack([effects.predict(day)[1] for effects in self._effects])
+        _, variance = self._effects.predict(day)
         return events[-1].after if events else rates, self._covariance(variance, events)
 
     def shut(self, day: Day) -> Array:
@@ -145,22 +144,24 @@ class DatedModel:
         usable &= 2 * np.vecdot(weight > 0, np.abs(ordinary)) > np.abs(ordinary) @ day.exposure
         usable &= ~np.isnan(median[:, 0])
         ratio = np.where(usable, _log_ratio(observed, expected), np.nan)
-        noise = expectation.noises(weight, readings.events).sum(axis=(1, 2))
+        noise = expectation.noise(weight, readings.events).sum(axis=1)
         usual = (MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
         variance = np.maximum(usual, quotient(noise, expected**2))
         # A day that is much like its median is no odd day, however badly it was forecast.
         plain, leeway = _log_ratio(observed, np.vecdot(weight, median)), 2 * np.sqrt(variance)
         odd = ratio.clip(plain.clip(max=0) - leeway, plain.clip(0) + leeway)
-        for effects, *own in zip(self._effects, odd[:, None], variance[:, None], strict=True):
-            effects.learn(day, *own)
+        self._effects.learn(day, odd, variance)
         later = np.column_stack([self._errors[:, 1:], np.abs(ratio - np.log(made.factor[:, 0]))])
         self._errors = np.where(usable[:, None], later, self._errors).astype(np.float32)
 
-    def reasons(self, day: Day, made: DatedForecast, key: int) -> list[Effect]:
-        """A declared holiday or event is told even where it changes nothing."""
-        told = [(one, Effect(one.name, float(one.factor[key]))) for one in made.adjustments]
-        special = [e for one, e in told if not one.presumed or abs(e.factor - 1) > p.WORTH_TELLING]
-        return special + self._effects[key].reasons(day, 0)
+    def reasons(self, day: Day, made: DatedForecast) -> list[list[Effect]]:
+        """For each key. A declared holiday or event is told even where it changes nothing."""
+        told = self._effects.reasons(day)
+        for one in reversed(made.adjustments):
+            for own, factor in zip(told, one.factor.tolist(), strict=True):
+                if not one.presumed or abs(factor - 1) > p.WORTH_TELLING:
+                    own.insert(0, Effect(one.name, factor))
+        return told
 
     def _adjust(self, day: Day, rates: Array, resting: Array) -> list[Adjustment]:
         if not (special_kind(day) or day.facts.events):

@@ -42,7 +42,7 @@ class Detail:
         self._weights[:, :, weekday] *= np.where(coverage * trust > 0, keep, 1.0)[:, None]
         self._weights[half] += coverage * trust
         gain = np.minimum(weight * hold(quotient(trust, self._weights[half]), bins), 1)
-        known = self._means[half].astype(float)
+        known = _single(self._means[half])
         self._means[half] = known + gain * (((rate - smooth) / size).clip(-_MOST, _MOST) - known)
 
     def shift(self, key: int, weekday: int, before: Array, after: Array) -> None:
@@ -57,13 +57,13 @@ class Detail:
             # The change is known from a few days, so the next ones count for more.
             self._weights[key, :, weekday] /= 1 + 30 * means(np.abs(now - was), blocks).clip(max=1)
 
-    def refine(self, blocks: Array, shares: Array) -> Array:
-        """(keys, bins) with the mean rates `blocks`, drawing on weekdays by their `shares`."""
+    def refine(self, blocks: Array, template: Array) -> Array:
+        """(keys, bins) with the mean rates `blocks`, and the departures of a `template`."""
         bins, count, statistic = self._spec.bins, blocks.shape[1], statistic_of(self._spec)
         if not self._means.size:
             return hold(blocks, bins)
         smooth = connect(blocks, bins)
-        curve = smooth + statistic.size(smooth).mean(axis=1, keepdims=True) * self._template(shares)
+        curve = smooth + statistic.size(smooth).mean(axis=1, keepdims=True) * template
         if not statistic.proportional:
             curve += connect(blocks - means(curve, count), bins)
             return curve + hold(blocks - means(curve, count), bins)
@@ -76,17 +76,33 @@ class Detail:
         )
         return curve * hold(blocks / means(curve, count), bins)
 
-    def _template(self, shares: Array) -> Array:
+    def template(self, shares: Array) -> Array:
+        """(keys, bins) the departures that recur, drawing on weekdays by their `shares`."""
+        if not self._means.size:
+            return np.zeros((len(shares), 0), np.float32)
         bins, weights = self._spec.bins, self._weights
         weights = (shares[:, None] + 1e-6) * quotient(weights, weights.sum(axis=1, keepdims=True))
         halves = weights.sum(axis=2)
         mixture = connect(quotient(weights, halves[:, :, None]).astype(np.float32), bins)
-        first, second = np.einsum("khwb,khwb->hkb", mixture, self._means.astype(np.float32))
+        first, second = np.einsum("khwb,khwb->hkb", mixture, _single(self._means))
         part = connect(quotient(halves[:, 0], halves.sum(axis=1)), bins)
         mean, balance = part * first + (1 - part) * second, part * (1 - part)
         # With one half all but empty there is no telling noise from detail: call it all noise.
         noise = np.where(balance < 0.02, mean, (first - second) * np.sqrt(balance.clip(0)))
         return _denoise(np.array([mean, noise], np.float32), bins // shares.shape[2])
+
+
+def _single(halves: Array) -> Array:
+    """Finite numbers from half to single precision, in a fifth of the time that numpy takes.
+
+    Their bits are moved into place, and the product makes up for the exponent's larger bias.
+    """
+    bits = halves.view(np.int16).astype(np.int32)
+    bits <<= 13
+    bits &= ~(0b111 << 28)
+    singles = bits.view(np.float32)
+    singles *= 2.0**112
+    return singles
 
 
 def _smooth(blocks: Array, seen: np.ndarray, bins: int) -> Array:

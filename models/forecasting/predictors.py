@@ -53,10 +53,10 @@ class Predictors:
         """Its rates are 0 where `rates` are NaN."""
         return self._issue(day)[2]
 
-    def reasons(self, day: Day, key: int) -> dict[str, float]:
-        """The calendar's factors on the ordinary forecast, by name."""
-        told = self.dated.reasons(self._dating(day), self._issue(day)[3], key)
-        return {effect.name: effect.factor for effect in told}
+    def reasons(self, day: Day) -> list[dict[str, float]]:
+        """For each key, the calendar's factors on the ordinary forecast, by name."""
+        told = self.dated.reasons(self._dating(day), self._issue(day)[3])
+        return [{effect.name: effect.factor for effect in own} for own in told]
 
     def standard(self, day: Day) -> Expectation:
         """What the day is judged by: `expect`, but for a presumed holiday."""

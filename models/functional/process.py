@@ -95,6 +95,11 @@ class CellRuns:
         self.cells: Array = self.before[last] - self.before[first]
         """(spans, cells) 1 for those of each."""
         self._corners = np.array([first, last])[:, None] * len(edges) + [first, last]
+        self._pairs: Indices | None = None
+        """Each span's pairs of cells in turn, where the spans are so short that they are few."""
+        if (pairs := (stops - starts) ** 2).sum() <= cells**2:
+            self._pairs = np.flatnonzero(self.cells[:, None] * self.cells[..., None]) % cells**2
+            self._first_pairs = pairs.cumsum() - pairs
 
     def across(self, table: Array) -> Array:
         """(keys, edges, edges) to (keys, spans): in the start's row, the rise up to the stop."""
@@ -103,6 +108,9 @@ class CellRuns:
 
     def within(self, table: Array) -> Array:
         """(keys, cells, cells) to (keys, spans): the total over all pairs of a span's cells."""
+        if self._pairs is not None:
+            pairs = table.reshape(len(table), -1).take(self._pairs, axis=1)
+            return np.add.reduceat(pairs, self._first_pairs, axis=1)
         running = self.before @ table @ self.before.T
         corners = running.reshape(len(table), -1).take(self._corners, axis=1)
         return corners[:, 1, 1] + corners[:, 0, 0] - corners[:, 0, 1] - corners[:, 1, 0]

@@ -5,7 +5,8 @@ events. So an amended curve is learned again with a few others, whatever the str
 period has one too, so that a restart has nothing to learn.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -14,7 +15,6 @@ from msgspec.structs import replace
 
 from ...models.baseline import STATE_VERSION, Baseline
 from ...models.curves import Array, Curve
-from ...models.state import restore, snapshot
 from ...models.verdicts import Verdict
 from ..ingest.enrolment import SHARDS
 from ..monitor import Monitor
@@ -26,6 +26,14 @@ from .lockstep import Steps, alone
 
 _TURNS = (1 / 24, 5 / 24)
 """Of a period: keys take their turns to be saved between these, once all have closed the last."""
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """A key's models as they stood when `period` began; or with None, new ones."""
+
+    baseline: Baseline
+    period: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,23 +62,8 @@ def new_baseline(monitor: Monitor, key: str) -> Baseline:
 
 
 def take_checkpoint(monitor: Monitor, series: Series, baseline: Baseline) -> Checkpoint:
-    state = snapshot(baseline.apart())
-    return Checkpoint(
-        monitor.name,
-        series.key,
-        series.period,
-        fingerprint(monitor, series.key, series.period),
-        state,
-    )
-
-
-def from_checkpoint(monitor: Monitor, saved: Checkpoint) -> Baseline | None:
-    baseline = new_baseline(monitor, saved.key)
-    try:
-        restore(baseline, saved.state)
-    except ValueError:  # written by a release whose models were laid out otherwise
-        return None
-    return baseline
+    recipe = fingerprint(monitor, series.key, series.period)
+    return Checkpoint(monitor.name, series.key, series.period, recipe, baseline.saved())
 
 
 def is_checkpoint_due(monitor: Monitor, series: Series, learned: int) -> bool:
@@ -106,7 +99,7 @@ def load_habit(store: Transaction, series: Series) -> Array | None:
 
 def load_baseline(store: Transaction, monitor: Monitor, series: Series) -> Baseline:
     """The models that judge the key's open period."""
-    return alone(restore_model(store, monitor, series, load_habit(store, series))).baseline
+    return restore_model(store, monitor, series, load_habit(store, series)).baseline
 
 
 def restore_model(
@@ -115,25 +108,57 @@ def restore_model(
     series: Series,
     habit: Array | None,
     *,
-    amended: Sequence[int] = (),
     supposing: Sequence[Override] | None = None,
-) -> Steps[RestoredModel]:
-    """As `load_baseline`, or from before some `amended` periods, or `supposing` other overrides."""
-    where: Where = {"monitor": monitor.name, "key": series.key}
-    monitor = monitor.for_key(store, series.key)
+) -> RestoredModel:
+    """As `load_baseline`; or from its first curve on, `supposing` other overrides."""
+    if supposing is None:
+        start = resume(store, monitor, {series.key: series.period})[series.key]
+        supposing = store.load(Override, monitor=monitor.name, key=series.key)
+    else:
+        start = Resumed(new_baseline(monitor, series.key))
+    return alone(catch_up(store, monitor, series, habit, start, supposing))
+
+
+def first_changed(monitor: Monitor, series: Series, amended: Sequence[int]) -> int:
+    """The first period that a key's models must not have learned, if some were `amended`."""
     # All periods that still take events were learned from just what had arrived of them.
-    changed = min(*amended, monitor.first_amendable) if amended else series.period
-    latest = None if supposing is not None else _latest_usable(store, monitor, series.key, changed)
-    baseline = latest and from_checkpoint(monitor, latest)
-    since = latest.period if latest and baseline else None
-    baseline = baseline or new_baseline(monitor, series.key)
+    return min(*amended, monitor.first_amendable) if amended else series.period
+
+
+def resume(store: Transaction, monitor: Monitor, until: Mapping[str, int]) -> dict[str, Resumed]:
+    """For each key, from its newest checkpoint that will serve, of a period up to its `until`."""
+    found: dict[str, Resumed] = {}
+    periods = store.distinct(Checkpoint, "period", monitor=monitor.name, key=[*until])
+    for period in reversed(periods):
+        keys = [key for key, last in until.items() if key not in found and period <= last]
+        by_recipe = defaultdict[str, list[Checkpoint]](list)
+        for saved in store.load(Checkpoint, monitor=monitor.name, key=keys, period=period):
+            if saved.recipe == fingerprint(monitor.for_key(store, saved.key), saved.key, period):
+                by_recipe[saved.recipe].append(saved)
+        for alike in by_recipe.values():
+            models = new_baseline(monitor, alike[0].key).restored([one.state for one in alike])
+            pairs = zip(alike, models, strict=True)
+            found |= {one.key: Resumed(baseline, period) for one, baseline in pairs if baseline}
+    return {key: found.get(key) or Resumed(new_baseline(monitor, key)) for key in until}
+
+
+def catch_up(
+    store: Transaction,
+    monitor: Monitor,
+    series: Series,
+    habit: Array | None,
+    start: Resumed,
+    overrides: Sequence[Override],
+    amended: Sequence[int] = (),
+) -> Steps[RestoredModel]:
+    """Learn the periods that were closed since the `start`, and any that were `amended`."""
+    where: Where = {"monitor": monitor.name, "key": series.key}
+    monitor, baseline, since = monitor.for_key(store, series.key), start.baseline, start.period
+    changed = first_changed(monitor, series, amended)
     closed = []
     if since != series.period:
         closed = store.distinct(DayResult, "period", **where, period=Between(since, series.period))
     periods = sorted({*closed, *(period for period in amended if monitor.watched(period).any())})
-    overrides = (
-        store.load(Override, **where, period=Between(since)) if supposing is None else supposing
-    )
     restored = RestoredModel(baseline, len(periods), unsaved=bool(periods))
     following = dict(pairwise([*periods, series.period]))
     for period, cells in monitor.cells(store, series.key, periods):
@@ -153,16 +178,6 @@ def learn(baseline: Baseline, curve: Curve, overrides: Sequence[Override]) -> St
         override.kind == "exclude" and override.period == curve.day.index for override in overrides
     ):
         yield from lockstep.learn(baseline, curve)
-
-
-def _latest_usable(store: Transaction, monitor: Monitor, key: str, until: int) -> Checkpoint | None:
-    where: Where = {"monitor": monitor.name, "key": key, "period": Between(stop=until + 1)}
-    newer = 0
-    while saved := store.load(Checkpoint, **where, order="-period", limit=1, skip=newer):
-        if saved[0].recipe == fingerprint(monitor, key, saved[0].period):
-            return saved[0]
-        newer += 1
-    return None
 
 
 def _accept_levels(

@@ -1,11 +1,10 @@
 """Judge the keys that are due, a bounded amount of work at a time."""
 
 import logging
-from collections import defaultdict
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import accumulate, groupby
+from itertools import accumulate
 
 from msgspec.structs import replace
 
@@ -14,29 +13,26 @@ from ...models.curves import Array
 from ..alerts import Incident
 from ..lending import Lending
 from ..monitor import Monitor
-from ..records import Checkpoint, DelayProfile, KeyStatus, Override, Record, Series, Window
+from ..records import Checkpoint, DelayProfile, KeyStatus, Override, Record, Series
 from ..store import Between, Transaction, Where
 from ..time.units import HOUR
-from .amendments import KeyAmendments, pending_amendments
+from .amendments import KeyAmendments
 from .arrivals import is_young, learn_habit
 from .checkpoints import (
     RestoredModel,
-    fingerprint,
-    from_checkpoint,
+    catch_up,
     has_had_its_turn,
-    restore_model,
     superseded,
     take_checkpoint,
 )
 from .key_evaluator import KeyEvaluator
 from .lockstep import Steps, in_lockstep
+from .rounds import Backlog, Round, Stamp
 
 log = logging.getLogger(__name__)
 
 OnFault = Callable[[Series, Exception], None]
 """Hears that a key's models failed. The key is tried again later, and the others go on."""
-_Stamp = tuple[int | None, int, str]
-"""The last closed period, the revision and the fingerprint of a key's models."""
 
 _KEYS_AT_ONCE = 480
 _CLOSES_AT_ONCE = 240
@@ -68,56 +64,10 @@ class Evaluation:
         self.unfinished |= other.unfinished
 
 
-class _Round:
-    """What one transaction's keys have in common, and what is loaded for them all at once."""
-
-    def __init__(
-        self, store: Transaction, monitor: Monitor, due: list[Series], watermark: int, last: bool
-    ) -> None:
-        self.store, self.monitor, self.watermark, self.last = store, monitor, watermark, last
-        self.current = current = monitor.first_open(watermark)
-        self.edge = monitor.schedule.edge_at(current, monitor.horizon(watermark))
-        self.amendments = pending_amendments(store, monitor, due, current)
-        self.habits, self.next_due = _habits(store, monitor, due), cache(monitor.due)
-        self._fingerprint = cache(lambda key, at: fingerprint(monitor.for_key(store, key), key, at))
-
-    def stamp(self, series: Series) -> _Stamp:
-        return series.closed, series.revision, self._fingerprint(series.key, series.period)
-
-
-class _Backlog:
-    """What some keys are to close, up to `most` periods each, and what they need of the store.
-
-    Those that are `absent` from memory get their open period's checkpoint, if it will serve as is.
-    """
-
-    def __init__(self, shared: _Round, keys: list[Series], most: int, absent: set[str]) -> None:
-        store, monitor, current = shared.store, shared.monitor, shared.current
-        self.periods: dict[str, list[int]] = {}
-        self.cells: dict[tuple[str, int], Array] = {}
-        self.overrides = defaultdict[str, list[Override]](list)
-        self.checkpoints: dict[str, Checkpoint] = {}
-        for first, alike in groupby(keys, lambda series: series.period):
-            names, periods, then = [series.key for series in alike], [], first
-            while len(periods) < most and then < current:
-                periods.append(then)
-                then = monitor.next_watched(then + 1)
-            self.periods |= dict.fromkeys(names, periods)
-            where: Where = {"monitor": monitor.name, "key": names}
-            # A key that was long absent may skip to the present from anywhere.
-            for window in store.load(Window, **where, period=[*periods, current]):
-                self.cells[window.key, window.period] = window.cells
-            for override in store.load(Override, **where, period=Between(first)):
-                self.overrides[override.key].append(override)
-            where["key"] = [key for key in names if key in absent and key not in self.overrides]
-            for saved in store.load(Checkpoint, **where, period=first):
-                self.checkpoints[saved.key] = saved
-
-
 @dataclass(frozen=True)
 class _CachedModel:
     shard: int
-    stamp: _Stamp
+    stamp: Stamp
     baseline: Baseline
     unsaved: bool
 
@@ -149,10 +99,8 @@ class Evaluator:
         if not due:
             return done
         monitor.lending = self._lending
-        shared = _Round(store, monitor, due, watermark, last)
-        # In a replay, keys that were begun are finished first, so that few are in memory.
-        due.sort(key=lambda s: (last and s.key not in self._models, s.period))
-        for some in self._batches(shared, due):
+        shared = Round(store, monitor, due, watermark, last)
+        for some in self._batches(shared, self._cohorts(due, last)):
             # One key alone takes twice as long over a period.
             most = max((_CLOSES_AT_ONCE - done.closes) // max(len(some), 2), 1)
             for judged in self._judge_together(shared, some, most):
@@ -162,9 +110,26 @@ class Evaluator:
         done.unfinished |= done.closes >= _CLOSES_AT_ONCE or len(due) == _KEYS_AT_ONCE
         return done
 
-    def _batches(self, shared: _Round, due: list[Series]) -> Iterator[list[Series]]:
+    def _cohorts(self, due: list[Series], last: bool) -> list[list[Series]]:
+        """The keys as they are stacked, so that they can stay so. One not in memory is alone."""
+        seats = {s.key: kept.baseline.seat for s in due if (kept := self._models.get(s.key))}
+        together: dict[object, list[Series]] = {}
+        for series in sorted(due, key=lambda s: seats[s.key][1] if s.key in seats else 0):
+            stack = seats[series.key][0] if series.key in seats else series.key
+            together.setdefault((stack, series.period), []).append(series)
+        if len(due) == _KEYS_AT_ONCE and len(together) > 1 and (final := due[-1]).key in seats:
+            stack = seats[final.key][0]
+            if len(together[stack, final.period]) < len(stack):
+                del together[stack, final.period]  # The next transaction will have the rest too.
+        # In a replay, keys that were begun are finished first, so that few are in memory.
+        turn = {s.key: (last and s.key not in seats, s.period, n) for n, s in enumerate(due)}
+        return sorted(together.values(), key=lambda cohort: turn[cohort[0].key])
+
+    def _batches(self, shared: Round, cohorts: list[list[Series]]) -> Iterator[list[Series]]:
         """The keys that go in lockstep: fewer, where their models are to be built anew."""
-        while some := due[:_KEYS_IN_LOCKSTEP]:
+        while cohorts:
+            fitting = max(bisect([*accumulate(map(len, cohorts))], _KEYS_IN_LOCKSTEP), 1)
+            some = [series for cohort in cohorts[:fitting] for series in cohort]
             stamps = {one.key: shared.stamp(one) for one in some}
             recipes = {
                 key: stamp[2] for key, stamp in stamps.items() if not self._holds(key, stamp)
@@ -176,16 +141,16 @@ class Evaluator:
             work = accumulate((one.active + one.empty) * (one.key in lacking) for one in some)
             size = max(sum(periods <= _REBUILT_IN_LOCKSTEP for periods in work), 1)
             yield some[:size]
-            due = due[size:]
+            cohorts = [some[size:]] * (size < len(some)) + cohorts[fitting:]
 
-    def _holds(self, key: str, stamp: _Stamp) -> bool:
+    def _holds(self, key: str, stamp: Stamp) -> bool:
         return key in self._models and self._models[key].stamp == stamp
 
-    def _judge_together(self, shared: _Round, keys: list[Series], most: int) -> list[Evaluation]:
+    def _judge_together(self, shared: Round, keys: list[Series], most: int) -> list[Evaluation]:
         """After a failure each key is tried alone, from the store, to find whose it was."""
         try:
-            absent = {one.key for one in keys if not self._holds(one.key, shared.stamp(one))}
-            backlog = _Backlog(shared, keys, most, absent)
+            held = {one.key for one in keys if self._holds(one.key, shared.stamp(one))}
+            backlog = Backlog(shared, keys, most, held)
             return in_lockstep([self._judge(shared, backlog, series) for series in keys])
         except Exception as error:
             for series in keys:
@@ -196,14 +161,14 @@ class Evaluator:
                 return [Evaluation(self._postpone(keys[0], error, shared.watermark))]
         return [done for series in keys for done in self._judge_together(shared, [series], most)]
 
-    def _judge(self, shared: _Round, backlog: _Backlog, series: Series) -> Steps[Evaluation]:
+    def _judge(self, shared: Round, backlog: Backlog, series: Series) -> Steps[Evaluation]:
         """Close a key's backlog, and look at the present period if that is reached."""
         store, monitor, current, key = shared.store, shared.monitor, shared.current, series.key
         late, habit = shared.amendments[key], shared.habits.get(key)
         own, surprised = monitor.for_key(store, key), late.incidents and is_young(monitor, current)
         if monitor.state.amendments and (late.closed or series.period < current or surprised):
             habit = learn_habit(store, monitor, key, current)
-        models = yield from self._take(shared, backlog, series, habit, late.closed)
+        models = yield from self._take(shared, backlog, series, habit)
         following = _following(monitor, series, late)
         evaluator = KeyEvaluator(store, monitor, following, models.baseline, habit)
         if late.closed:
@@ -240,23 +205,15 @@ class Evaluator:
         return done
 
     def _take(
-        self,
-        shared: _Round,
-        backlog: _Backlog,
-        series: Series,
-        habit: Array | None,
-        amended: Sequence[int],
+        self, shared: Round, backlog: Backlog, series: Series, habit: Array | None
     ) -> Steps[RestoredModel]:
         """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
-        kept, stamp = self._models.pop(series.key, None), shared.stamp(series)
-        saved = backlog.checkpoints.pop(series.key, None)
-        if not amended and kept and kept.stamp == stamp:
+        if (start := backlog.resumed.pop(key := series.key, None)) is None:
+            kept = self._models.pop(key)
             return RestoredModel(kept.baseline, unsaved=kept.unsaved)
-        store, monitor = shared.store, shared.monitor
-        usable = saved if saved and saved.recipe == stamp[2] and not amended else None
-        if baseline := usable and from_checkpoint(monitor, usable):
-            return RestoredModel(baseline)
-        return (yield from restore_model(store, monitor, series, habit, amended=amended))
+        self._models.pop(key, None)
+        since = start, backlog.overrides[key], shared.amendments[key].closed
+        return (yield from catch_up(shared.store, shared.monitor, series, habit, *since))
 
     def _postpone(self, series: Series, error: Exception, watermark: int) -> list[Record]:
         self._on_fault(series, error)
@@ -280,12 +237,6 @@ def _save_models(
     if not taken and not store.count(Override, **where, kind="level"):
         done.records.append(take_checkpoint(monitor, series, baseline))
     done.outdated.append((series.key, superseded(store, series)))
-
-
-def _habits(store: Transaction, monitor: Monitor, due: Sequence[Series]) -> dict[str, Array | None]:
-    keys = [series.key for series in due] if monitor.state.amendments else []
-    profiles = store.load(DelayProfile, monitor=monitor.name, key=keys)
-    return {profile.key: profile.outstanding for profile in profiles}
 
 
 def _following(monitor: Monitor, series: Series, late: KeyAmendments) -> Series:

@@ -49,9 +49,7 @@ class Feedback:
             Override(**where, period=period, kind="exclude") for period in periods if excluded
         ]
         habit = load_habit(self._store, series)
-        rebuilt = alone(
-            restore_model(self._store, self._monitor, series, habit, supposing=overrides)
-        )
+        rebuilt = restore_model(self._store, self._monitor, series, habit, supposing=overrides)
         return PreparedRebuild(series.revision, rebuilt.checkpoints)
 
     def exclude(
@@ -77,9 +75,7 @@ class Feedback:
     def prepare_revision(self, key: str) -> PreparedRebuild:
         """Do the slow part of `revise` beforehand, in a transaction that only reads."""
         series = self._series(key, lock=False)
-        rebuilt = alone(
-            restore_model(self._store, self._monitor, series, load_habit(self._store, series))
-        )
+        rebuilt = restore_model(self._store, self._monitor, series, load_habit(self._store, series))
         return PreparedRebuild(series.revision, rebuilt.checkpoints)
 
     def revise(self, key: str, rebuild: PreparedRebuild) -> None:
@@ -132,7 +128,7 @@ class Feedback:
         """Revise the open period's forecast and band, and judge it against them."""
         store, monitor = self._store, self._monitor
         series = replace(series, revision=series.revision + 1)
-        models = alone(restore_model(store, monitor, series, habit := load_habit(store, series)))
+        models = restore_model(store, monitor, series, habit := load_habit(store, series))
         evaluator = KeyEvaluator(store, monitor, series, models.baseline, habit)
         alone(evaluator.issue(RevisedForecast))
         if resolve:

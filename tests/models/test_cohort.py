@@ -121,15 +121,15 @@ def test_keys_on_different_days_are_no_kin_and_do_not_stack():
 def test_the_same_members_stay_stacked_until_one_changes_alone():
     members, curves = [learned(range(3)), learned(range(3))], curves_of(3, "count")
     Cohort(members).learn_one(curves[:2])
-    whole, other = members[0].seat[0], snapshot(members[0].apart())
+    whole, other = members[0].seat[0], members[0].saved()
     Cohort(members)
     assert [member.seat for member in members] == [(whole, 0), (whole, 1)]
 
     members[1].accept_level(curves[0])
-    changed = snapshot(members[1])
+    changed = members[1].saved()
     Cohort(members[::-1])
     assert members[0].seat[0] is not whole
-    assert [snapshot(member.apart()) for member in members] == [other, changed]
+    assert [member.saved() for member in members] == [other, changed]
 
 
 def test_looks_bin_by_bin_find_what_one_look_at_the_whole_would():
@@ -144,3 +144,21 @@ def test_looks_bin_by_bin_find_what_one_look_at_the_whole_would():
         verdict = following.score_one(curve, edge)
         assert_same_verdict(verdict, fresh.score_one(curve, edge))
     assert [(one.kind, one.since) for one in verdict.episodes] == [("silence", 24), ("surge", 70)]
+
+
+def test_keys_are_restored_as_they_were_saved_and_stacked_with_their_like():
+    members = [learned(range(21)), learned(range(3)), learned(range(5, 21))]
+    Cohort(members[::2])
+    saved = [member.saved() for member in members]
+    restored = Baseline(members[0].spec).restored(saved)
+    assert [one.saved() for one in restored] == saved
+    assert restored[0].seat[0] is restored[2].seat[0] is not restored[1].seat[0]
+    for ours, theirs in zip(restored, members, strict=True):
+        assert_close(ours.expected(day_of(21)), theirs.expected(day_of(21)))
+
+
+def test_what_is_damaged_or_of_other_curves_is_not_restored():
+    member = learned(range(3))
+    other = Baseline(replace(member.spec, bins=BINS // 2)).saved()
+    restored = member.restored([b"", member.saved()[:-9], other, snapshot(member), member.saved()])
+    assert [one is not None for one in restored] == [False] * 4 + [True]

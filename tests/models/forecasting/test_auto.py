@@ -7,6 +7,7 @@ from daily import MONDAY, day, distance, intensity, poisson_days
 
 from daycurve.models.curves import CurveSpec
 from daycurve.models.forecasting.auto import Auto
+from daycurve.models.forecasting.detail import _single
 from daycurve.models.pooling import pool
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -181,3 +182,9 @@ def test_weights_go_to_the_experts_that_are_right():
     assert sum(after.values()) == pytest.approx(1)
     latest = ("yesterday", "last evening", "last hour")
     assert sum(after[name] for name in latest) > 1.5 * sum(before[name] for name in latest)
+
+
+def test_detail_is_read_from_half_precision_exactly():
+    halves = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    halves = halves[np.isfinite(halves)]
+    np.testing.assert_array_equal(_single(halves), halves.astype(np.float32))

@@ -47,7 +47,7 @@ def test_a_busy_first_of_the_month_is_known_after_two():
     effects = learned("2024-01-08", "2024-04-01", lambda when: PAYDAY * (when.day == 1))
     assert mean(effects, "2024-04-01") == pytest.approx(PAYDAY, abs=0.13)
     assert np.abs(mean(effects, "2024-04-02")).max() < 0.03
-    assert [reason.name for reason in effects.reasons(day("2024-04-01"), 0)] == ["1st of the month"]
+    assert [reason.name for reason in effects.reasons(day("2024-04-01"))[0]] == ["1st of the month"]
 
 
 @pytest.mark.parametrize("stop", ["2024-03-01", "2024-05-01"])
@@ -71,7 +71,7 @@ def test_a_payday_on_a_weekend_moves_to_friday():
     effects = learned("2024-01-08", "2024-08-20", lambda when: PAYDAY * paid(when))
     assert mean(effects, "2024-08-23") == pytest.approx(PAYDAY, abs=0.1)
     assert np.abs(mean(effects, "2024-08-25")).max() < 0.03
-    assert "25th or the business day before" in effects.reasons(day("2024-08-23"), 0)[0].name
+    assert "25th or the business day before" in effects.reasons(day("2024-08-23"))[0][0].name
 
 
 def test_the_month_s_end_is_counted_from_that_end():

@@ -90,3 +90,22 @@ def test_a_level_accepted_before_the_days_checkpoint_is_not_applied_twice(rig):
     state.live(times, f"{NOW}T06:00", step=3600)
     [series] = state.load(Series)
     assert not state.load(Checkpoint, period=series.period)
+
+
+def test_a_new_key_regroups_no_full_cohort(rig, monkeypatch):
+    monkeypatch.setattr(evaluator, "_KEYS_IN_LOCKSTEP", 2)
+    monkeypatch.setattr(evaluator, "_KEYS_AT_ONCE", 4)
+    state = rig(now=NOW, bins=48)
+
+    def stacks_after_events_of(keys):
+        state.now += HOUR
+        state.send(batch([state.now] * len(keys), [*keys]))
+        models = state.engine._evaluators["default"]._models
+        return {key: kept.baseline.seat[0] for key, kept in models.items()}
+
+    before = stacks_after_events_of("bcdefg")
+    stacks_after_events_of("abcdefg")
+    after = stacks_after_events_of("abcdefg")
+    assert len({*before.values()}) == 3
+    assert all(after[key] is stack for key, stack in before.items())
+    assert len({series.looked for series in state.load(Series)}) == 1
