@@ -3,7 +3,7 @@
 import difflib
 import logging
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import groupby
 from typing import Any
@@ -130,6 +130,9 @@ class _PythonConsumer(ConsumerRebalanceListener):
         with _if_as_expected("each poll asks it for its positions"):
             self._consumer._subscription.assignment.copy()
             self._positions = self._known_positions
+        self._fetch_ahead: Callable[[], object] = lambda: None
+        with _if_as_expected("it may not fetch while records are decoded"):
+            self._fetch_ahead = self._consumer._fetcher.send_fetches
 
     def subscribe(self, topics: Sequence[str]) -> None:
         self._consumer.subscribe(list(topics), listener=self)
@@ -158,6 +161,9 @@ class _PythonConsumer(ConsumerRebalanceListener):
             except _OUT_OF_RANGE as error:
                 lost = getattr(error, "divergent_offsets", None) or error.args[0]
                 return Fetch(out_of_range=[partition_name(*address) for address in lost])
+            if polled:
+                # After a poll that had to wait, 3.0.12 asks for no more, so the next waits too.
+                self._fetch_ahead()
             runs = [run for address, found in polled.items() for run in _runs(address, found)]
             blocked, self._hook.corrupt = self._hook.corrupt, {}
             return Fetch(list(filter(None, runs)), self._positions(), blocked=blocked)

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
 import needs
@@ -23,6 +23,7 @@ from consuming import (
 from kafka import TopicPartition
 from schemas import NUMBERED, SchemaServer, avro, framed
 
+from daycurve.connectors.kafka import kafka_python
 from daycurve.connectors.messages.settings import RegistrySettings
 from daycurve.stream.errors import InputError
 from daycurve.stream.ingest.events import Fields, Reason
@@ -355,3 +356,14 @@ def test_polls_go_on_while_the_broker_is_absent_frozen_or_killed(tmp_path):
                 for reader in readers:
                     reader.source.acknowledge(reader.store.positions)
                     reader.source.close()
+
+
+def test_kafka_python_fetches_ahead_also_after_a_poll_that_had_to_wait(broker):
+    topic = broker.create_topic()
+    fill(broker, topic, range(10))
+    with closing(kafka_python.consumer(kafka_settings(broker, "kafka-python", topic))) as consumer:
+        consumer.assign([f"{topic}:0"])
+        consumer.read_from(f"{topic}:0", 0)
+        needs.eventually(lambda: consumer.fetch(30).runs)
+        fill(broker, topic, range(10, 20))
+        needs.eventually(lambda: consumer._consumer._fetcher._completed_fetches)
