@@ -69,8 +69,11 @@ class Floats(TypeDecorator[np.ndarray]):
 
 def _whole(values: np.ndarray) -> np.ndarray | None:
     """As small unsigned numbers, if that is what they are."""
-    whole = values.astype(_NUMBERS[1 if values.max(initial=0) < 256 else 2])
-    return whole if (whole == values).all() else None
+    exact = values.astype(np.float64, copy=False).tobytes()
+    for size in (1, 2):
+        if (whole := values.astype(_NUMBERS[size])).astype(np.float64).tobytes() == exact:
+            return whole
+    return None
 
 
 def _transposed(data: bytes, shape: tuple[int, int]) -> bytes:

@@ -1,7 +1,7 @@
 """Decide which events count. Each is set aside for the first reason that applies to it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec import json
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..monitor import Monitor
 from ..records import Series
-from ..store import Transaction
+from ..store import Between, Transaction
 from ..time.units import Times
 from ..time.watermarks import NEVER
 from .event_ids import EventIds
@@ -37,8 +37,7 @@ class EventFilter:
         self.places = monitor.schedule.place(np.maximum(batch.time, _EARLIEST), monitor.resolution)
         self.kept: Mask = np.ones(len(batch), bool)
         self.aside: dict[Reason, Mask] = {}
-        known = store.load(Series, monitor=monitor.name, key=list(batch.keys))
-        self.series = {series.key: series for series in known}
+        self.unready = _unready(store, monitor.name, batch.keys, int(self.places.period.min()))
 
     def set_aside(self, reason: Reason, events: Mask) -> None:
         events = events & self.kept
@@ -71,10 +70,10 @@ class EventFilter:
 
     def closed(self) -> Mask:
         """The events of periods that their key has closed."""
-        last = [getattr(self.series.get(key), "closed", None) for key in self.batch.keys]
-        last = np.array([NEVER if period is None else period for period in last])
-        if last.max() < self.places.period.min():
+        closed = {k: s.closed for k, s in self.unready.items() if s and s.closed is not None}
+        if not closed:
             return np.zeros(len(self.batch), bool)
+        last = np.array([closed.get(key, NEVER) for key in self.batch.keys])
         return self.places.period <= last[self.batch.key]
 
     def unusable(self) -> None:
@@ -88,10 +87,10 @@ class EventFilter:
 
     def too_many_keys(self) -> None:
         """New keys get in by order of arrival while there is room; established ones always do."""
-        keys = self.batch.keys
-        new = np.array([key not in self.series or self.series[key].due is None for key in keys])
-        if not new.any():
+        absent = {key for key, series in self.unready.items() if not series or series.due is None}
+        if not absent:
             return
+        new = np.array([key in absent for key in self.batch.keys])
         name = self._monitor.name
         active = self._store.count(Series, monitor=name)
         active -= self._store.count(Series, monitor=name, due=None)
@@ -128,6 +127,22 @@ class EventFilter:
                 value |= {} if batch.trials is None else {"of": float(batch.trials[row])}
                 payload = json.encode(event | value)
                 yield Reject(reason, partition, int(batch.offset[row]), payload=payload)
+
+
+def _unready(
+    store: Transaction, monitor: str, keys: Sequence[str], period: int
+) -> dict[str, Series | None]:
+    """The keys that are new (None), gone, or past a period. The rest simply take its events."""
+    ready = store.distinct(
+        Series,
+        "key",
+        monitor=monitor,
+        key=list(keys),
+        period=Between(stop=period + 1),
+        due=Between(),
+    )
+    others: dict[str, Series | None] = dict.fromkeys(sorted({*keys}.difference(ready)))
+    return others | {row.key: row for row in store.load(Series, monitor=monitor, key=list(others))}
 
 
 def _firsts(ids: Ids, rows: Times) -> tuple[Ids, Times]:

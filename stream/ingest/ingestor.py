@@ -168,17 +168,16 @@ class Ingestor:
             batch, places = batch.take(event_filter.kept), places.take(event_filter.kept)
         if by := self._monitor.settings.by:
             add_tallies(self._store, name, by, batch, places, self._monitor.schedule)
-        windows: list[tuple[str, int]] = []
+        unready, windows = event_filter.unready, list[tuple[str, int]]()
         for added in tally(aggregate, batch, places):
-            windows += added
+            windows += [window for window in added if window[0] in unready]
             keys, periods = (sorted(set(column)) for column in zip(*added, strict=True))
             for stored in self._store.load(Window, monitor=name, key=keys, period=periods):
                 if (window := (stored.key, stored.period)) in added:
                     added[window] = aggregate.merge(stored.cells, added[window])
             self._store.save(Window(name, *window, cells) for window, cells in added.items())
-        enrol(
-            self._store, name, self._polled.source, windows, event_filter.series, into_gaps=not live
-        )
+        known = {key: series for key, series in unready.items() if series}
+        enrol(self._store, name, self._polled.source, windows, known, into_gaps=not live)
 
     def _pass_time(self, partition: str, idle_timers: dict[str, IdleTimer], *, busy: bool) -> None:
         part, settings = self._parts[partition], self._monitor.settings

@@ -21,7 +21,7 @@ from msgspec.structs import replace
 
 from ...models.curves import Array
 from ..monitor import Monitor
-from ..records import PartitionProgress, Window
+from ..records import PartitionProgress, Series, Window
 from ..store import Transaction
 from ..time.units import Times
 from ..time.watermarks import NEVER
@@ -126,8 +126,8 @@ class Overlaps:
 
     def _in_filled_bins(self, rows: Times, exempt_origin: str | None) -> Times:
         batch, places, monitor = self._batch, self._filter.places, self._monitor
-        known = self._filter.series
-        keys = {key for key in known if known[key].origin != exempt_origin}
+        known = self._store.load(Series, monitor=monitor.name, key=list(batch.keys))
+        keys = {series.key for series in known if series.origin != exempt_origin}
         filled = np.zeros(len(batch), bool)
         for period, of_period in groups(places.period, rows):
             own = {batch.keys[code]: some for code, some in groups(batch.key, of_period)}

@@ -80,18 +80,23 @@ class Totals:
         self._schedule, self._measure = schedule, measure
 
     def tally(self, events: Located, periods: Times) -> list[Array]:
-        bins, size = self._schedule.bins, len(periods) * self._schedule.bins
+        bins, windows = self._schedule.bins, len(periods)
         lengths = self._schedule.sessions(periods) * self._schedule.session
-        if np.array_equal(events.start, events.stop):
-            # Only months differ in length, and one divisor is several times as fast as many.
-            length = lengths[0] if lengths.min() == lengths.max() else lengths[events.window]
-            # Bin by bin, not window by window: events of one moment then land side by side.
-            cell = events.start * bins // length * len(periods) + events.window
-            weights = [None] if events.value is None else [events.trials, events.value]
-            sums = [np.bincount(cell, each, size).reshape(bins, -1).T for each in weights]
-        else:
+        if not np.array_equal(events.start, events.stop):
             sums = [row.reshape(-1, bins) for row in _spread(events, lengths, bins)]
-        return list(np.stack(sums, axis=1, out=np.empty((len(periods), len(sums), bins))))
+            return list(np.stack(sums, axis=1))
+        # Only months differ in length, and one divisor is several times as fast as many.
+        length = lengths[0] if lengths.min() == lengths.max() else lengths[events.window]
+        cell = events.start * bins // length
+        first, stop = int(cell.min()), int(cell.max()) + 1
+        # Bin by bin, not window by window: events of one moment then land side by side.
+        cell = (cell - first) * windows + events.window
+        weights = [None] if events.value is None else [events.trials, events.value]
+        cells = np.zeros((windows, len(weights), bins))
+        for row, each in enumerate(weights):
+            sums = np.bincount(cell, each, (stop - first) * windows)
+            cells[:, row, first:stop] = sums.reshape(-1, windows).T
+        return list(cells)
 
     def merge(self, cells: Array, later: Array) -> Array:
         return cells + later
