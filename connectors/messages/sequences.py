@@ -54,8 +54,7 @@ def packed(values: list[Any]) -> Sequence[Any]:
     if not values or not isinstance(values[0], str):
         return values
     try:
-        # The first raises on a lone surrogate, which `from_texts` would replace.
-        return Texts(_of_one_width(values) or from_texts(values))
+        return Texts(_of_one_width(values) or from_texts(values, errors="strict"))
     except (TypeError, UnicodeEncodeError, OverflowError, RecursionError):
         return values
 
@@ -107,11 +106,13 @@ def is_present(column: Sequence[Any]) -> NDArray[np.bool_]:
 
 
 def _of_one_width(values: list[Any]) -> Column | None:
-    """Stamps and codes, without the call for each that `from_texts` makes.
+    """Stamps and codes, without the passes over their bytes that `from_texts` makes.
 
     MessagePack writes a text's length before it. So if the first one's header comes again at
     each multiple of its size, all are texts of that length.
     """
+    if len({*map(len, values[:16])}) > 1:
+        return None
     items, count, width = msgspec.msgpack.encode(values), len(values), len(values[0].encode())
     size = len(msgspec.msgpack.encode(values[0]))
     start = 1 if count < 16 else 3 if count < 2**16 else 5  # The list's own header.

@@ -39,12 +39,21 @@ def from_numpy(values: NDArray[Any]) -> Column:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
-def from_texts(texts: Sequence[str]) -> Column:
-    joined = "".join(texts)
-    parts = texts if joined.isascii() else [text.encode(errors="replace") for text in texts]
-    ends = np.zeros(len(texts) + 1, np.int32)
-    np.cumsum(np.fromiter(map(len, parts), np.int32, len(texts)), out=ends[1:])
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(joined.encode(errors="replace"))]
+def from_texts(texts: Sequence[str], errors: str = "replace") -> Column:
+    """`errors` is for lone surrogates, as in `str.encode`.
+
+    >>> from_texts(["é", "", "\\ud800"]).to_pylist(), from_texts(["a\\0", "b"]).to_pylist()
+    (['é', '', '?'], ['a\\x00', 'b'])
+    """
+    # Finding a mark after each text is twice as fast as asking each for its length.
+    marked = "\0".join([*texts, ""]).encode(errors=errors)
+    [marks] = (np.frombuffer(marked, np.uint8) == 0).nonzero()
+    if len(marks) == len(texts):
+        data, ends = marked.translate(None, b"\0"), marks - np.arange(len(texts))
+    else:
+        parts = [text.encode(errors=errors) for text in texts]
+        data, ends = b"".join(parts), np.cumsum([*map(len, parts)])
+    buffers = [None, pa.py_buffer(np.append(0, ends).astype(np.int32)), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
 
 

@@ -1,7 +1,9 @@
 """Events and their amounts, broken down by the values of some dimensions."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,15 +53,14 @@ class Breakdown:
 
 def stack(parts: Sequence[Breakdown]) -> Breakdown:
     """The rows of one or more breakdowns, in order, under one coding."""
-    values, codes = [], []
+    values, codes, sizes = [], [], [len(part) for part in parts]
     for dimension in range(len(parts[0].values)):
-        known: dict[str, int] = {}
-        columns = []
-        for part in parts:
-            recoded = [known.setdefault(text, len(known)) for text in part.values[dimension]]
-            columns.append(np.array(recoded, np.int64)[part.codes[dimension]])
+        texts = [part.values[dimension] for part in parts]
+        known: dict[str, int] = defaultdict(count().__next__)
+        recoded = np.fromiter(map(known.__getitem__, chain.from_iterable(texts)), np.int64)
+        starts = np.cumsum([0, *map(len, texts[:-1])]).repeat(sizes)
         values.append(list(known))
-        codes.append(np.concatenate(columns))
+        codes.append(recoded[starts + np.concatenate([part.codes[dimension] for part in parts])])
     events, amount = ([getattr(part, name) for part in parts] for name in ("events", "amount"))
     return Breakdown(values, np.array(codes), np.concatenate(events), np.concatenate(amount))
 
@@ -93,9 +94,12 @@ def group(columns: Sequence[NDArray[np.integer]] | Codes) -> tuple[Codes, Codes]
 
 
 def _renumber(number: Codes, size: int) -> tuple[Codes, int]:
-    """Without the gaps; a count is several times as fast as a sort where the numbers are dense."""
+    """Without the gaps; a table is several times as fast as a sort where the numbers are dense."""
     if size > 16 * len(number) + 4096:
         distinct, number = np.unique(number, return_inverse=True)
         return number, len(distinct)
-    present = np.bincount(number, minlength=size) > 0
-    return (np.cumsum(present) - 1).take(number), int(present.sum())
+    present, ranks = np.zeros(size, bool), np.empty(size, np.int64)
+    present[number] = True
+    [distinct] = present.nonzero()
+    ranks[distinct] = np.arange(len(distinct))
+    return ranks.take(number), len(distinct)

@@ -42,6 +42,8 @@ class OpenTally:
     def of(cls, tally: Tally, by: Sequence[str]) -> "OpenTally":
         """Along these dimensions. One that the tally was made without is all `OTHER`."""
         codes, events, amount = _unpack(tally.cells, 1 + len(tally.by))
+        if tally.by == tuple(by):
+            return cls(Breakdown([_SLOT_NAMES, *tally.values], codes, events, amount), tally.missed)
         values, columns, missed = [_SLOT_NAMES], [codes[0]], []
         for name in by:
             at = tally.by.index(name) if name in tally.by else None
@@ -135,7 +137,7 @@ def _by_tally(
     first = int(places.period.min())
     sessions = 1 if schedule.period == "day" else schedule.sessions(places.period)
     slot = places.start * SLOTS // (sessions * schedule.session) + (places.period - first) * SLOTS
-    cell, example = group([batch.key, slot, *(each.codes for each in batch.dimensions)])
+    cell, example = group([batch.key, slot - slot.min(), *(d.codes for d in batch.dimensions)])
     events = (
         np.bincount(cell).astype(np.float64) if batch.trials is None else totals(cell, batch.trials)
     )
@@ -156,10 +158,11 @@ def _by_tally(
 
 def _together(old: Mapping[int, OpenTally], new: Breakdown) -> Breakdown:
     """The sum of tallies that lie end to end, and of the stored ones by their places."""
-    slots = [tally.cells.codes[0] + number * SLOTS_A_PART for number, tally in old.items()]
     parts = [*(tally.cells for tally in old.values()), new]
+    slots = np.concatenate([part.codes[0] for part in parts])
+    slots += SLOTS_A_PART * np.repeat([*old, 0], [len(part) for part in parts])
     named = stack([Breakdown(p.values[1:], p.codes[1:], p.events, p.amount) for p in parts])
-    codes = np.vstack([np.concatenate([*slots, new.codes[0]]), named.codes])
+    codes = np.vstack([slots, named.codes])
     return _summed(replace(named, values=[_SLOT_NAMES, *named.values], codes=codes))
 
 
@@ -169,12 +172,13 @@ def _apart(cells: Breakdown, tallies: int) -> Iterator[Breakdown]:
     columns, values, edges = [slot], [], np.arange(tallies + 1)
     for texts, codes in zip(cells.values[1:], cells.codes[1:], strict=True):
         rank, example = group([number, codes])
-        starts, used = number[example].searchsorted(edges), codes[example].tolist()
+        starts = number[example].searchsorted(edges)
+        used = [*map(texts.__getitem__, codes[example].tolist())]
         columns.append(rank - starts[number])
-        values.append([[texts[code] for code in used[a:b]] for a, b in pairwise(starts.tolist())])
+        values.append([used[a:b] for a, b in pairwise(starts.tolist())])
     codes = np.array(columns)
     for rows, *own in zip(
-        starmap(slice, pairwise(number.searchsorted(edges))), *values, strict=True
+        starmap(slice, pairwise(number.searchsorted(edges).tolist())), *values, strict=True
     ):
         yield Breakdown([_SLOT_NAMES, *own], codes[:, rows], cells.events[rows], cells.amount[rows])
 
@@ -206,16 +210,23 @@ def _fits(cells: Breakdown, room: int) -> bool:
 
 
 def _pack(cells: Breakdown) -> bytes:
-    """Little-endian 2-byte codes, then 8-byte events and amounts; laid out with every cell's first
-    byte first, then every second one, which leaves long runs for the store to compress."""
-    codes, numbers = cells.codes.astype("<u2"), np.array([cells.events, cells.amount], "<f8")
-    return b"".join(
-        rows[:, :, None].view(np.uint8).transpose(0, 2, 1).tobytes() for rows in (codes, numbers)
-    )
+    """The size of a number, then rows of 2-byte words: the codes, the events and the amounts.
+
+    Counts take one row, and other numbers the four of their little-endian floats. All low bytes
+    come before all high ones, which leaves long runs for the store to compress.
+    """
+    numbers = np.array([cells.events, cells.amount], "<f8")
+    words = numbers.clip(0, 0xFFFF).astype("<u2")
+    if words.astype("<f8").tobytes() != numbers.tobytes():
+        words = numbers[:, :, None].view("<u2").transpose(0, 2, 1).reshape(8, -1)
+    rows = np.concatenate([cells.codes.astype("<u2"), words])
+    return bytes([len(words)]) + rows.astype("u1").tobytes() + (rows >> 8).astype("u1").tobytes()
 
 
 def _unpack(packed: bytes, dimensions: int) -> tuple[np.ndarray, Array, Array]:
-    planes = np.frombuffer(packed, np.uint8).reshape(2 * dimensions + 16, -1)
-    codes = planes[1:-16:2].astype(np.int64) << 8 | planes[:-16:2]
-    events, amount = np.ascontiguousarray(planes[-16:].T).view("<f8").T
-    return codes, events, amount
+    size = packed[0]
+    low, high = np.frombuffer(packed, np.uint8, offset=1).reshape(2, dimensions + size, -1)
+    rows = high.astype("<u2") << 8 | low
+    words = rows[dimensions:]
+    numbers = words.astype(np.float64) if size == 2 else words.T.copy().view("<f8").T
+    return rows[:dimensions].astype(np.int64), numbers[0], numbers[1]

@@ -9,7 +9,7 @@ import pytest
 from msgspec import structs
 from rig import Rig, at, batch, poisson
 
-from daycurve.models.attribution.breakdown import OTHER
+from daycurve.models.attribution.breakdown import OTHER, Breakdown
 from daycurve.stream.ingest.events import Labels
 from daycurve.stream.ingest.tallies import MOST_CELLS, MOST_VALUES, OpenTally
 from daycurve.stream.records import Tally
@@ -44,6 +44,15 @@ def test_they_are_the_same_bytes_however_the_events_were_batched(tmp_path):
     assert [*map(structs.asdict, whole.load(Tally))] == [*map(structs.asdict, pieces.load(Tally))]
     for name in ascii_letters:
         assert events_by(whole, "issuer", key=name) == Counter(map(str, issuer[key == name]))
+
+
+@pytest.mark.parametrize("amount", [0.0, 65_535.0, 65_536.0, -3.0, 0.1, 1e18])
+def test_any_amount_and_code_is_stored_exactly(amount):
+    codes, names = np.array([[0, 11], [0, 299]]), [f"{number:03}" for number in range(300)]
+    cells = Breakdown([(), names], codes, np.array([1.0, 300.0]), np.array([7.0, amount]))
+    back = OpenTally.of(OpenTally(cells, [{}]).record("m", "k", 0, 0, ["a"]), ["a"]).cells
+    assert back.codes.tolist() == codes.tolist()
+    assert (back.events.tolist(), back.amount.tolist()) == ([1, 300], [7, amount])
 
 
 def test_an_event_that_is_set_aside_is_not_tallied(tmp_path):
