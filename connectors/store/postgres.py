@@ -60,6 +60,7 @@ def engine_for(location: str) -> sql.Engine:
         raise StoreError("a PostgreSQL state needs daycurve's `postgres` extra") from None
     event.listen(engine, "connect", _check_encoding)
     event.listen(engine, "before_cursor_execute", _read_in_binary, named=True)
+    event.listen(engine, "do_execute", _plan_with_the_list)
     if is_pooled:
         event.listen(engine, "begin", lambda begun: begun.exec_driver_sql(_POOLED_OPTIONS))
     return engine
@@ -148,6 +149,15 @@ def _read_in_binary(cursor: Any, context: Any, **_: object) -> None:
     """As text, arrays and blocks of ids would come in hexadecimal, at twice the size."""
     if context.execution_options.get("binary"):
         cursor.format = type(cursor.format).BINARY
+
+
+def _plan_with_the_list(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+    """Prepared, a statement may be planned without its list, and then compare each row with each
+    item: at 10,000 keys, that takes forty times as long. True if the statement was run here.
+    """
+    if has_list := bool(context.execution_options.get("has_list")):
+        cursor.execute(statement, parameters, prepare=False)
+    return has_list
 
 
 def _check_encoding(connection: Any, _: object) -> None:

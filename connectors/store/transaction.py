@@ -21,7 +21,6 @@ _LIST_AT_ONCE = 10_000
 _ALL = 2**62
 _TESTS: dict[str, Callable[[Any, Any], Any]] = {
     "is": operator.eq,
-    "among": lambda column, values: column.in_(values),
     "from": operator.ge,
     "before": operator.lt,
     "known": lambda column, _: column.is_not(None),
@@ -97,7 +96,8 @@ class SqlTransaction:
         rows: list[Any] = []
         for part in _in_parts(where):
             terms, values = _terms(part)
-            result = self._connection.execute(_restricted(statement, kind, terms), values | more)
+            restricted = _restricted(statement, kind, terms, self._connection.dialect.name)
+            result = self._connection.execute(restricted, values | more)
             rows += result.all() if result.returns_rows else []
         return rows
 
@@ -173,11 +173,20 @@ def _delete(kind: type) -> sql.Delete:
 
 
 @cache
-def _restricted(statement: Any, kind: type, terms: tuple[tuple[str, str], ...]) -> sql.Executable:
+def _restricted(
+    statement: Any, kind: type, terms: tuple[tuple[str, str], ...], dialect: str
+) -> sql.Executable:
     for name, test in terms:
-        column = TABLES[kind].c[name]
-        value = sql.bindparam(f"{name}_{test}", type_=column.type, expanding=test == "among")
-        statement = statement.where(_TESTS[test](column, value))
+        column, parameter = TABLES[kind].c[name], f"{name}_{test}"
+        if test != "among":
+            condition = _TESTS[test](column, sql.bindparam(parameter, type_=column.type))
+        elif dialect == "postgresql":
+            # One array: its driver takes as long over each parameter as the server over a row.
+            condition = column == sql.any_(sql.bindparam(parameter, type_=sql.ARRAY(column.type)))
+            statement = statement.execution_options(has_list=True)
+        else:
+            condition = column.in_(sql.bindparam(parameter, type_=column.type, expanding=True))
+        statement = statement.where(condition)
     return statement
 
 
