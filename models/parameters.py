@@ -170,9 +170,9 @@ STEEPEST_TAIL = 0.85
 """The most that this slope can be. Any steeper, and the history holds incidents. Chosen."""
 LEAST_LIMIT, MOST_LIMIT = 3.0, 10.0
 """Standard deviations. Nothing nearer is ever news, and nothing further is ever healthy."""
-LARGEST_SHARE = 0.25
-"""Of the false alarms allowed, that any one test may spend on normal noise: the sides and scans
-are four."""
+LARGEST_SHARE = 1 / 8
+"""Of the false alarms allowed, that any one test may spend on normal noise. The tests are 38, but
+most fire together or have a handicap."""
 MOST_PEAKS = 2.2
 """Times a test's usual daily peak, where that is further still, as with heavy-tailed amounts."""
 FOCUS_HOURS = 2.0

@@ -221,11 +221,13 @@ class Baselines:
             # Hours in which the key was shut on other holidays are no silence on this one.
             due = due * (1 - predictors.dated.shut(day))
         due = due * ~expectation.wandering_bins
-        limits, others = self.thresholds.limits(settings.false_alarm_rate, declared=day.unusual)
+        limits, others = self.thresholds.limits(
+            settings.false_alarm_rate, stakes(expectation), declared=day.unusual
+        )
         # One huge amount among random events is no fault, where one wild reading of a gauge is.
         amounts = predictors.arrivals.randomness * expectation.statistic.heavy_tailed
         ceilings = self.thresholds.ceilings * (1 + amounts).reshape(-1, 1, 1, 1, 1)
-        limits = np.minimum(limits / stakes(expectation)[:, None, None], ceilings)
+        limits = np.minimum(limits, ceilings)
         if settings.band == "boxplot":
             limits[:] = p.LARGEST
             limits[:, :, MIDNIGHT, grid_of(self.spec).hour] = self._error_curves.boxplot()

@@ -61,8 +61,8 @@ class Thresholds:
         self.days: Array = np.zeros(keys)
         """(keys,) the healthy days behind the limits."""
 
-    def limits(self, rate: float, *, declared: bool) -> tuple[Array, Array]:
-        """In standard deviations: (keys, sides, scans, widths, 1), and (keys, 2) for the others.
+    def limits(self, rate: float, at_stake: Array, *, declared: bool) -> tuple[Array, Array]:
+        """In standard deviations: (keys, sides, scans, widths, cells); (keys, 2) for the others.
 
         Unrest adds nothing on a `declared` day, whose deviations allow for an irregular one.
         """
@@ -76,9 +76,10 @@ class Thresholds:
             self._handicaps, p.WIDEST_HANDICAP * (slope / p.STEEPEST_TAIL).clip(0.6)
         )
         limits = self._tests.mean + threshold * self._tests.scale * handicaps
-        limits = np.maximum(limits, _least_limits(self._spec, rate))
+        limits = np.maximum(limits, _least_limits(self._spec, rate, at_stake))
         limits *= np.sqrt(1 + self._unrest * (not declared))[:, None]
-        return limits[:, :-2].reshape(len(limits), 2, 2, -1, 1), limits[:, -2:]
+        windows = limits[:, :-2].reshape(len(limits), 2, 2, -1, 1)
+        return windows / at_stake[:, None, None], limits[:, -2:]
 
     @property
     def ceilings(self) -> Array:
@@ -132,10 +133,14 @@ def _chances(spec: CurveSpec) -> Array:
     return np.tile(np.minimum(len(grid.ends), 3 * spec.bins / grid.widths), 4)
 
 
-@cache
-def _least_limits(spec: CurveSpec, rate: float) -> Array:
-    """(tests,) at which normal noise would let one test spend its largest share of the rate."""
-    chances = np.append(_chances(spec), [1, 1])
+def _least_limits(spec: CurveSpec, rate: float, at_stake: Array) -> Array:
+    """(keys, tests) at which normal noise would let one test spend its largest share of the rate.
+
+    Quiet hours have higher limits, and so count for few of a day's chances.
+    """
+    busy = np.exp(p.LEAST_LIMIT**2 / 2 * (1 - at_stake**-2.0)).mean(axis=-1)
+    chances = np.ones((len(busy), 4 * busy.shape[1] + 2))
+    chances[:, :-2] = _chances(spec) * np.tile(busy, 4)
     return np.maximum(-ndtri(p.LARGEST_SHARE * rate / chances), p.LEAST_LIMIT)
 
 
