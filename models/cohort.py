@@ -81,6 +81,12 @@ class Cohort:
             for key in range(len(whole))
         ]
 
+    def expected(self, day: Day) -> list[Array | None]:
+        """(bins,) of each member, as issued. None where too little is known."""
+        outlook = self._stack.outlook(day)
+        rows = zip(outlook.expected(self._stack.band(day)), outlook.known, strict=True)
+        return [expected if known else None for expected, known in rows]
+
     def look(self, curves: Sequence[Curve], edge: int) -> Look:
         """Judge each member's bins before `edge`."""
         whole, day = self._stack, curves[0].day
@@ -90,11 +96,11 @@ class Cohort:
         if edge and whole.armed.any():
             verdicts, scan = whole.look(curves, edge)
         if scan and forecast is band.expectation and not whole.accepted_within(day):
-            readings, fit = scan.readings, scan.fit
+            readings, course = scan.readings, scan.course
         else:
             readings = statistic_of(whole.spec).read(curves)
-            fit = forecast.condition(readings)
-        days = completed(forecast, day, readings, fit, whole.predictors.limits)
+            course = forecast.condition(readings).mean()
+        days = completed(forecast, day, readings, course, whole.predictors.limits)
         days[~outlook.known] = np.nan
         return Look(verdicts, outlook.expected(band), days, outlook.chart)
 

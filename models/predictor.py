@@ -83,9 +83,8 @@ class Predictor:
         if not (self._knows(day) and day.exposure.any()):
             return None
         expectation = self._stack.expect(day)
-        return completed(
-            expectation, day, readings, expectation.condition(readings), self._stack.limits
-        )[0]
+        course = expectation.condition(readings).mean()
+        return completed(expectation, day, readings, course, self._stack.limits)[0]
 
     def accept_level(self, curve: Curve) -> None:
         """Move all forecasts to the level of this curve, which may be open or already learned."""

@@ -99,11 +99,12 @@ class Monitor:
     def _lent_before(self, period: int) -> int:
         """The first period that still took events when this one's month began, or the present."""
         schedule = self.schedule
-        month = schedule.date(min(period, self._present)).replace(day=1)
+        month = schedule.date(min(period, self.present)).replace(day=1)
         return schedule.period_on(month) - self.lateness // DAY
 
     @cached_property
-    def _present(self) -> int:
+    def present(self) -> int:
+        """The period that is open."""
         return self.first_open(self.state.watermark or 0)
 
     def _lenders_curves(self, store: Transaction, key: str, periods: list[int]) -> Iterator[Curve]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,10 +15,14 @@ from .depths import ErrorCurves, error_curve
 from .episodes import spans
 from .judgement import Judgement
 from .scan import Scan, inside
+from .settled import Settled
 
 
 @dataclass(frozen=True, eq=False)
 class Progress(Stacked):
+    transient: ClassVar = ("settled",)
+    lasting: ClassVar = ("settled",)
+
     edges: Indices
     """(keys,) the bins before these were scanned."""
     digests: Array
@@ -30,6 +35,7 @@ class Progress(Stacked):
     """(keys,) of that."""
     judged: list[Judgement | None]
     """Of each key that has left its band, as of the last look."""
+    settled: Settled | None = None
 
     @classmethod
     def none(cls, spec: CurveSpec, keys: int) -> "Progress":
@@ -46,15 +52,27 @@ class Progress(Stacked):
         """
         kept = (self.edges <= edge) & (_digests(readings, self.edges) == self.digests).all(axis=1)
         scores, errors = self.scores * kept, np.where(kept[:, None], self.errors, np.nan)
-        windows = windows_of(band.expectation.spec, int((self.edges * kept).min()), edge)
-        scan = Scan(band, readings, windows=windows)
-        if len(windows.ends):
+        spec, reached = band.expectation.spec, self.edges * kept
+        since = int(np.sort(reached)[len(reached) // 2])
+        # A few that are behind, as after a late event, catch up apart from the others.
+        if len(keys := np.flatnonzero(reached < since)):
+            before = windows_of(spec, int(reached.min()), since)
+            if len(before.ends):
+                scan = Scan(band.take(keys), readings.take(keys), windows=before)
+                scores[keys] = np.maximum(scores[keys], scan.worst())
+                errors[keys] = error_curve(scan, errors[keys])
+        if not ((settled := self.settled) and kept.all() and settled.serves(since, edge)):
+            settled = Settled.of(band, readings, since, edge)
+        scan = settled.scan(band, readings, windows_of(spec, since, edge))
+        if len(scan.windows.ends):
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
         same = np.array_equal(errors, self.errors, equal_nan=True)  # until another hour is over
         edges, depths = np.full(len(kept), edge), self.depths if same else past.depth(errors)
-        judged = [one if own else None for one, own in zip(self.judged, kept, strict=True)]
+        current = kept & (reached >= since)
+        judged = [one if own else None for one, own in zip(self.judged, current, strict=True)]
         digests = _digests(readings, edges)
-        return Progress(edges, digests, scores, errors, depths, _unrefuted(judged, scan)), scan
+        judged = _unrefuted(judged, scan)
+        return Progress(edges, digests, scores, errors, depths, judged, settled), scan
 
 
 def _unrefuted(judged: list[Judgement | None], scan: Scan) -> list[Judgement | None]:

@@ -129,6 +129,11 @@ class Scan:
         return self.band.expectation.condition(self.readings.only(known), self.noise * known)
 
     @cached_property
+    def course(self) -> Array:
+        """(keys, cells) the mean of the process, given all that is known."""
+        return self.fit.mean()
+
+    @cached_property
     def expected(self) -> Array:
         forecast = self._totals[:, 4:]
         expected = np.repeat(forecast, 2, axis=1)
@@ -141,10 +146,10 @@ class Scan:
     @cached_property
     def variance(self) -> Array:
         """Before the floor."""
-        variance = np.stack([self.windows.by_span(self._process[:, 1]), self._conditional[1]], 1)
+        variance = np.stack([self.windows.by_span(self._terms[:, 1]), self._conditional[1]], 1)
         variance *= np.square(self.size)
         variance += self.window_noise
-        variance[:, CONDITIONAL:] *= self.windows.by_span(self._process[:, 3:])
+        variance[:, CONDITIONAL:] *= self.windows.by_span(self._terms[:, 3:])
         variance *= self.windows.by_cell(self.band.scales, variance.dtype)
         return variance
 
@@ -256,14 +261,14 @@ class Scan:
     @cached_property
     def _conditional(self) -> tuple[Array, Array]:
         """(keys, widths, steps) μ and v of the conditional scan."""
-        means, variances = (self.windows.by_span(self._process[:, n]) for n in (0, 2))
+        means, variances = (self.windows.by_span(self._terms[:, n]) for n in (0, 2))
         if self.known != 0:
             own = self.band.expectation, self.readings, self.noise, self.windows, self.known
             condition_on_latest(means, variances, *own)
         return means, variances
 
     @cached_property
-    def _process(self) -> Array:
+    def process(self) -> Array:
         """(keys, 4, spans) μ; v for each scan; and a factor on the conditional variance.
 
         That factor is the posterior scale of a Student-t process (Shah, Wilson and Ghahramani
@@ -284,7 +289,11 @@ class Scan:
                     1 + mean * np.sign(expectation.rate.sum(axis=1, keepdims=True)), 0.1
                 )
             terms = [mean, means.variance, np.maximum(means.variance - explained, 0), factor]
-        return np.stack(terms, axis=1, dtype=self._totals.dtype)
+        return np.stack(terms, axis=1)
+
+    @cached_property
+    def _terms(self) -> Array:
+        return self.process.astype(self._totals.dtype)
 
     @cached_property
     def _innovations(self) -> Array:

@@ -14,6 +14,8 @@ from .expectation import LEVEL, PROPORTIONAL, SAMPLING, SLOW, Expectation, corre
 
 _FIRST_GUESS = np.array([0.05, 0.05, 0.03, 0.03, 0.03, 1.0]) ** 2
 _FIRST_STEPS = 8
+_YOUNG_DAYS = 28
+"""After these, one day hardly moves the principal components, so they are found once a week."""
 
 
 class ErrorModel:
@@ -127,10 +129,11 @@ class ErrorModel:
         """`curve` (keys, cells) is E f given the day, so what was not observed adds nothing."""
         curve = means(curve, self._components.shape[2])
         self._curves.learn_one(curve, curve, weight)
-        values, vectors = np.linalg.eigh(self._curves.about(0.0))
+        keys = (self.days < _YOUNG_DAYS) | (self.days % 7 == 0)
+        values, vectors = np.linalg.eigh(self._curves.about(0.0)[keys])
         kept = self._components.shape[1]
         shares = quotient(values.clip(0), values.mean(axis=1, keepdims=True))[:, -kept:]
-        self._components = vectors[:, :, -kept:].mT * np.sqrt(shares)[..., None]
+        self._components[keys] = vectors[:, :, -kept:].mT * np.sqrt(shares)[..., None]
 
     def _learn_afternoon(
         self, fit: Conditioning, innovations: Array, floored: Array, gain: Array

@@ -102,15 +102,25 @@ class Expectation(Stacked):
 
     def condition(self, readings: Readings, noise: Array | None = None) -> Conditioning:
         """`noise` (keys, bins) saves working it out again."""
-        grid, weight = grid_of(self.spec), readings.weight
         if noise is None:
-            noise = self.noise(weight, readings.events)
+            noise = self.noise(readings.weight, readings.events)
+        return Conditioning(self.kernel(), *self.evidence(readings, noise))
+
+    def evidence(self, readings: Readings, noise: Array, cell: int | None = None) -> Array:
+        """(3, keys, cells) the loading, noise and error of every cell, or of one."""
+        grid = grid_of(self.spec)
+        first, stop = (0, grid.cells) if cell is None else (cell, cell + 1)
+        edges = grid.cell_edges[first : stop + 1]
+        bins = np.s_[:, edges[0] : edges[-1]]
+        weight, rate, size = readings.weight[bins], self.rate[bins], self.size[bins]
         # An hour in which nothing was expected says nothing of the day's level.
-        loading = np.abs(self.rate) if self.statistic.proportional else self.size
-        by_bin = [weight * self.size, weight * loading, weight * (readings.rate - self.rate), noise]
-        size, loading, errors, variance = grid.in_cells(np.array(by_bin))
-        loading *= ~self.wandering
-        return Conditioning(self.kernel(), loading, np.maximum(variance, self.floor(size)), errors)
+        loading = np.abs(rate) if self.statistic.proportional else size
+        by_bin = weight * size, weight * loading, weight * (readings.rate[bins] - rate), noise[bins]
+        size, loading, errors, variance = (
+            np.add.reduceat(x, edges[:-1] - edges[0], axis=1) for x in by_bin
+        )
+        loading *= ~self.wandering[:, first:stop]
+        return np.array([loading, np.maximum(variance, self.floor(size)), errors])
 
 
 @cache

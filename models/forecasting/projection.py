@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, Day
-from ..functional.process import Conditioning
 from ..grid import grid_of
 from ..measures import Readings
 from ..pooling import connect
@@ -29,10 +28,13 @@ class Projection:
 
 
 def completed(
-    expectation: Expectation, day: Day, readings: Readings, fit: Conditioning, limits: Array
+    expectation: Expectation, day: Day, readings: Readings, course: Array, limits: Array
 ) -> Array:
-    """(keys, bins) what was observed, and the rest as it is expected given that."""
-    revised = expectation.rate + expectation.size * connect(fit.mean(), expectation.spec.bins)
+    """(keys, bins) what was observed, and the rest as it is expected given that.
+
+    `course` (keys, cells) is the mean of the process behind the day's errors.
+    """
+    revised = expectation.rate + expectation.size * connect(course, expectation.spec.bins)
     if expectation.statistic.proportional:
         revised = np.where(expectation.rate == 0, 0.0, revised)
     revised, weight = revised.clip(limits[:, :1], limits[:, 1:]), readings.weight
@@ -47,7 +49,7 @@ def project(predictors: Predictors, day: Day, readings: Readings) -> Projection:
     """Of a stack of one key."""
     expectation, (weight, events) = predictors.expect(day), predictors.planned(day)
     spec, fit, seen = expectation.spec, expectation.condition(readings), readings.weight
-    [values] = completed(expectation, day, readings, fit, predictors.limits)
+    [values] = completed(expectation, day, readings, fit.mean(), predictors.limits)
     ahead = (weight - seen).clip(0) if spec.additive else weight * (seen == 0)
     whole = 1.0 if spec.additive else max(float((seen + ahead).sum()), p.SMALLEST)
     total = float(np.nansum(values if spec.additive else values * (seen + ahead)[0]))

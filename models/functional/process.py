@@ -1,5 +1,6 @@
 """A Gaussian process on cells, observed with noise and conditioned in time order."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,22 @@ from ..curves import Array, Indices, quotient
 
 _FAINT = 1e-50
 """A loading that says nothing, and can still be divided by."""
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Of the process f, given the cells before one. Arrays are (keys, cells)."""
+
+    cell: int
+    mean: Array
+    covariance: Array
+    """With f in that cell."""
+
+    def mean_given(self, loading: Array, noise: Array, errors: Array) -> Array:
+        """Given that cell too: one step of a Kalman filter. Its figures are (keys, 1)."""
+        mean, variance = self.mean[:, self.cell, None], self.covariance[:, self.cell, None]
+        gain = loading / (loading**2 * np.maximum(variance, 0) + noise)
+        return self.mean + self.covariance * (gain * (errors - loading * mean))
 
 
 class Conditioning:
@@ -63,6 +80,12 @@ class Conditioning:
         weights = _solved(self.root, innovations, transposed=True) * self.loading
         return (weights[:, None] @ self.kernel)[:, 0]
 
+    def before(self, cell: int) -> Belief:
+        known = np.arange(self.loading.shape[1]) < cell
+        gains = self.root[:, cell] / self._faint[:, cell, None]
+        covariance = self.kernel[:, cell] - self.mean(gains * known)
+        return Belief(cell, self.mean(self.innovations * known), covariance)
+
     def ahead(self, means: "SpanMeans") -> tuple[Array, Array]:
         """Of some `means` of f, each given only the cells before its span.
 
@@ -89,7 +112,7 @@ class CellRuns:
     def __init__(self, cells: int, starts: Indices, stops: Indices) -> None:
         edges, at = np.unique([starts, stops], return_inverse=True)
         first, last = at.reshape(2, -1)
-        self.starts = starts
+        self.starts, self._codes = starts, starts * (cells + 1) + stops
         self.before: Array = 1.0 * (np.arange(cells) < edges[:, None])
         """(edges, cells) 1 for the cells before each."""
         self.cells: Array = self.before[last] - self.before[first]
@@ -100,6 +123,10 @@ class CellRuns:
         if (pairs := (stops - starts) ** 2).sum() <= cells**2:
             self._pairs = np.flatnonzero(self.cells[:, None] * self.cells[..., None]) % cells**2
             self._first_pairs = pairs.cumsum() - pairs
+
+    def among(self, others: "CellRuns") -> Indices:
+        """(spans,) where each is among some others, which are in order and have them all."""
+        return np.searchsorted(others._codes, self._codes)
 
     def across(self, table: Array) -> Array:
         """(keys, edges, edges) to (keys, spans): in the start's row, the rise up to the stop."""

@@ -8,8 +8,7 @@ from threading import Lock
 
 from ...models.baseline import Baseline
 from ...stream.evaluate.checkpoints import fingerprint, load_baseline
-from ...stream.evaluate.figures import overall
-from ...stream.evaluate.key_evaluator import PARTS
+from ...stream.evaluate.figures import PARTS, overall
 from ...stream.incidents.tracker import finite
 from ...stream.lending import Lending
 from .subject import Subject

@@ -35,10 +35,11 @@ OnFault = Callable[[Series, Exception], None]
 """Hears that a key's models failed. The key is tried again later, and the others go on."""
 
 _KEYS_AT_ONCE = 480
-_CLOSES_AT_ONCE = 240
+_CLOSES_AT_ONCE = 480
 """Each is about a second's work, after which the caller commits and polls again."""
 _KEYS_IN_LOCKSTEP = 48
-"""Enough to share the overhead of a call, and few enough for their arrays to stay in the cache."""
+"""Or a quarter of those due, if that is more. More keys share the overhead of a call, but each
+needs a megabyte while it closes a day, which a replica with few keys should not have to find."""
 _REBUILT_IN_LOCKSTEP = 800
 """Periods. Keys without a checkpoint learn their whole history within one transaction."""
 
@@ -100,7 +101,8 @@ class Evaluator:
             return done
         monitor.lending = self._lending
         shared = Round(store, monitor, due, watermark, last)
-        for some in self._batches(shared, self._cohorts(due, last)):
+        together = max(_KEYS_IN_LOCKSTEP, len(due) // 4)
+        for some in self._batches(shared, self._cohorts(due, last), together):
             # One key alone takes twice as long over a period.
             most = max((_CLOSES_AT_ONCE - done.closes) // max(len(some), 2), 1)
             for judged in self._judge_together(shared, some, most):
@@ -125,10 +127,12 @@ class Evaluator:
         turn = {s.key: (last and s.key not in seats, s.period, n) for n, s in enumerate(due)}
         return sorted(together.values(), key=lambda cohort: turn[cohort[0].key])
 
-    def _batches(self, shared: Round, cohorts: list[list[Series]]) -> Iterator[list[Series]]:
+    def _batches(
+        self, shared: Round, cohorts: list[list[Series]], most: int
+    ) -> Iterator[list[Series]]:
         """The keys that go in lockstep: fewer, where their models are to be built anew."""
         while cohorts:
-            fitting = max(bisect([*accumulate(map(len, cohorts))], _KEYS_IN_LOCKSTEP), 1)
+            fitting = max(bisect([*accumulate(map(len, cohorts))], most), 1)
             some = [series for cohort in cohorts[:fitting] for series in cohort]
             stamps = {one.key: shared.stamp(one) for one in some}
             recipes = {

@@ -1,16 +1,29 @@
 """The totals by which a period is told: observed, expected, and where it is heading."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...models.curves import Array, Curve, CurveSpec, quotient
 from ...models.grid import grid_of
+from ...models.pooling import pool, pool_observed
 from ..incidents.tracker import finite
 
 if TYPE_CHECKING:
     from ...models.cohort import Look
+
+PARTS = 24
+"""A period's errors are measured on this many equal parts: hours, for a day."""
+
+
+class Parts(NamedTuple):
+    """Of one key's closed period, as in `DayResult`."""
+
+    observed: Array
+    expected: Array | None
+    trials: Array | None
 
 
 class Figures(NamedTuple):
@@ -30,8 +43,7 @@ class Figures(NamedTuple):
 
 def figures_of(spec: CurveSpec, curves: Sequence[Curve], edge: int, look: "Look") -> list[Figures]:
     """For all the keys of a look at once."""
-    by_key = zip(*((one.values, one.exposure, one.events) for one in curves), strict=True)
-    curve = Curve(curves[0].day, *map(np.array, by_key))
+    curve = _stacked(curves)
     trials = trials_of(curve, spec)
     expected = where_observed(look.expected, curve, additive=spec.additive)
     tried = None if trials is None else trials[:, :edge]
@@ -48,6 +60,27 @@ def figures_of(spec: CurveSpec, curves: Sequence[Curve], edge: int, look: "Look"
     told = table.astype(object)
     told[~np.isfinite(table)] = None
     return [Figures(*row) for row in told.tolist()]
+
+
+def parts_of(
+    spec: CurveSpec, curves: Sequence[Curve], forecasts: Sequence[Array | None]
+) -> list[Parts]:
+    """For several keys at once. A key may have had no forecast."""
+    curve, none = _stacked(curves), np.zeros(spec.bins)
+    trials = trials_of(curve, spec)
+    parts = partial(pool_observed, parts=PARTS, additive=spec.additive, trials=trials)
+    expected = np.array([none if one is None else one for one in forecasts])
+    expected = parts(where_observed(expected, curve, additive=spec.additive))
+    tried = [None] * len(curves) if trials is None else pool(trials, PARTS)
+    return [
+        Parts(observed, None if forecasts[key] is None else expected[key], tried[key])
+        for key, observed in enumerate(parts(curve.values))
+    ]
+
+
+def _stacked(curves: Sequence[Curve]) -> Curve:
+    by_key = zip(*((one.values, one.exposure, one.events) for one in curves), strict=True)
+    return Curve(curves[0].day, *map(np.array, by_key))
 
 
 def where_observed(expected: Array, curve: Curve, *, additive: bool) -> Array:

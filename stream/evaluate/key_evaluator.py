@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from ...models.baseline import Baseline
 from ...models.curves import Array, Curve
-from ...models.pooling import pool, pool_observed
 from ...models.verdicts import Envelope, Episode, Verdict
 from ..alerts import Incident
 from ..incidents.assessment import Assessor
@@ -30,13 +29,11 @@ from ..store import Between, Transaction, Where
 from ..time.localtime import from_datetime
 from . import lockstep
 from .arrivals import arrived_curve, is_blind
-from .checkpoints import is_checkpoint_due, learn, take_checkpoint
-from .figures import Figures, trials_of, where_observed
+from .checkpoints import has_had_its_turn, is_checkpoint_due, learn, take_checkpoint
+from .figures import Figures, Parts, parts_of, where_observed
 from .lockstep import Steps
 from .slice_scan import SliceScan
 
-PARTS = 24
-"""A period's errors are measured on this many equal parts: hours, for a day."""
 _LONGEST_ABSENCE = 90
 _SECONDS_TO_TELL = 300
 _BLIND = "Not judged: its events usually come so late that next to none of the present are in."
@@ -97,7 +94,8 @@ class KeyEvaluator:
         stored = self._store.load(IssuedForecast, **self._where, period=list(rejudged))
         issued = {forecast.period: forecast.expected for forecast in stored}
         for period, (curve, verdict) in rejudged.items():
-            self._records.append(result := self._result(curve, verdict, issued.get(period)))
+            [parts] = parts_of(self._monitor.spec, [curve], [issued.get(period)])
+            self._records.append(result := self._result(curve, verdict, parts))
             series, closed = self.series, self.series.closed or period
             if period == closed:
                 self.series = series = replace(series, error=result.error())
@@ -175,10 +173,10 @@ class KeyEvaluator:
         self._follow(verdict, curve, self._monitor.spec.bins)
         if self._slices is not None:
             self._slices.learn(period, healthy=not (verdict and verdict.episodes))
-        self._records.append(
-            result := self._result(curve, verdict, self.baseline.expected(curve.day))
-        )
+        parts = yield from lockstep.pool(self.baseline, curve)
+        self._records.append(result := self._result(curve, verdict, parts))
         yield from learn(self.baseline, curve, overrides)
+        was_live = has_had_its_turn(self._monitor, self.series)
         self.series = series = replace(
             self.series,
             closed=period,
@@ -192,7 +190,9 @@ class KeyEvaluator:
             self._skip_absence()
         if self.series.due is not None:
             yield from self.issue()
-            if is_checkpoint_due(self._monitor, self.series, period):
+            # A key that is watched live is saved in its turn, when there is less to do.
+            waits = was_live and self.series.period >= self._monitor.present
+            if not waits and is_checkpoint_due(self._monitor, self.series, period):
                 self._records.append(take_checkpoint(self._monitor, self.series, self.baseline))
 
     def _skip_absence(self) -> None:
@@ -252,21 +252,16 @@ class KeyEvaluator:
             for incident in current:
                 self.tracker.revise(self._assessor.assess(incident, curve, expected, edge, known))
 
-    def _result(self, curve: Curve, verdict: Verdict | None, expected: Array | None) -> DayResult:
-        additive = self._monitor.spec.additive
-        trials = trials_of(curve, self._monitor.spec)
-        parts = partial(pool_observed, parts=PARTS, additive=additive, trials=trials)
-        if expected is not None:
-            expected = where_observed(expected, curve, additive=additive)
+    def _result(self, curve: Curve, verdict: Verdict | None, parts: Parts) -> DayResult:
         return DayResult(
             **self._where,
             period=curve.day.index,
-            observed=parts(curve.values),
-            expected=None if expected is None else parts(expected),
+            observed=parts.observed,
+            expected=parts.expected,
             score=None if verdict is None else finite(verdict.score),
             depth=None if verdict is None else finite(verdict.depth),
             alerted=verdict is not None and bool(verdict.episodes),
-            trials=None if trials is None else pool(trials, PARTS),
+            trials=parts.trials,
         )
 
     def _status(

@@ -14,7 +14,7 @@ from ...models.baseline import Baseline
 from ...models.cohort import Cohort, Issue
 from ...models.curves import Curve, Day
 from ...models.verdicts import Verdict
-from .figures import Figures, figures_of
+from .figures import Figures, Parts, figures_of, parts_of
 
 Result = TypeVar("Result")
 
@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 class _Action(IntEnum):
     """In the order of a period."""
 
-    ISSUE, PREPARE, LOOK, SCORE, LEARN = range(5)
+    ISSUE, PREPARE, LOOK, SCORE, POOL, LEARN = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,10 @@ def look(baseline: Baseline, curve: Curve, edge: int) -> Steps[tuple[Verdict | N
 
 def score(baseline: Baseline, curve: Curve) -> Steps[Verdict | None]:
     return (yield _Request(_Action.SCORE, baseline, curve.day, curve))
+
+
+def pool(baseline: Baseline, curve: Curve) -> Steps[Parts]:
+    return (yield _Request(_Action.POOL, baseline, curve.day, curve))
 
 
 def learn(baseline: Baseline, curve: Curve) -> Steps[None]:
@@ -111,6 +115,8 @@ def _answer(requests: list[_Request]) -> Sequence[Any]:
             return [*zip(seen.verdicts, figures, strict=True)]
         case _Action.SCORE:
             return own.score(curves)
+        case _Action.POOL:
+            return parts_of(first.baseline.spec, curves, own.expected(first.day))
         case _Action.LEARN:
             own.learn_one(curves)
     return [None] * len(requests)

@@ -132,6 +132,19 @@ def test_the_same_members_stay_stacked_until_one_changes_alone():
     assert [member.saved() for member in members] == [other, changed]
 
 
+def test_a_late_event_of_one_key_is_caught_up_with_and_each_look_projects_as_a_first_would():
+    members, curves = [learned(range(20)) for _ in range(3)], [curves_of(21, "count")[0]] * 3
+    for edge in range(40, 47):
+        if edge == 44:
+            curves[1] = replace(curves[1], values=curves[1].values + 300 * (np.arange(BINS) == 9))
+        look = Cohort(members).look([until(curve, edge) for curve in curves], edge)
+        for key, curve in enumerate(curves):
+            [fresh] = members[key].restored([members[key].saved()])
+            assert_same_verdict(look.verdicts[key], fresh.score_one(curve, edge))
+            assert_close(look.completed[key], fresh.predictor.complete(until(curve, edge)))
+    assert [bool(verdict.episodes) for verdict in look.verdicts] == [False, True, False]
+
+
 def test_looks_bin_by_bin_find_what_one_look_at_the_whole_would():
     following, curve = learned(range(20)), curves_of(21, "count")[0]
     curve.values[20:28] = curve.events[20:28] = 0
