@@ -61,9 +61,14 @@ class Progress(Stacked):
                 scan = Scan(band.take(keys), readings.take(keys), windows=before)
                 scores[keys] = np.maximum(scores[keys], scan.worst())
                 errors[keys] = error_curve(scan, errors[keys])
-        if not ((settled := self.settled) and kept.all() and settled.serves(since, edge)):
-            settled = Settled.of(band, readings, since, edge)
-        scan = settled.scan(band, readings, windows_of(spec, since, edge))
+        grid, windows = grid_of(spec), windows_of(spec, since, edge)
+        cell = int(grid.cell_of_bin[max(edge - 1, 0)])
+        if since < grid.cell_edges[cell]:
+            settled, scan = None, Scan(band, readings, windows=windows)
+        else:
+            if not ((settled := self.settled) and settled.belief.cell == cell and kept.all()):
+                settled = Settled.of(band, readings, cell)
+            scan = settled.scan(band, readings, windows)
         if len(scan.windows.ends):
             scores, errors = np.maximum(scores, scan.worst()), error_curve(scan, errors)
         same = np.array_equal(errors, self.errors, equal_nan=True)  # until another hour is over
