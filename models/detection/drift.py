@@ -37,7 +37,8 @@ class DriftDetector:
         # Siegmund's (1985) run length of a two-sided CUSUM, solved for its threshold.
         threshold = max(math.log(4 / (p.DRIFT_SHARE * false_alarm_rate)) / 1.5 - 1.17, 1.0)
         self._test = PageHinkley(min_instances=1, delta=0.75, threshold=threshold, alpha=1.0)
-        self._weekdays = [RollingQuantile(0.5, 8) for _ in range(season)]
+        self._weekdays: list[deque[float]] = [deque(maxlen=8) for _ in range(season)]
+        """Each one's latest levels, less those of their weeks. Their median is its part."""
         self._steps = RollingQuantile(0.5, p.FORMER_DAYS)
         """How far a day is from the week before last: noise and wander together."""
         self._step_count = 0
@@ -55,10 +56,9 @@ class DriftDetector:
 
     def check(self, weekday: int, level: float) -> Drift | None:
         """The change that this day's level would confirm."""
-        part = self._weekdays[weekday].get()
-        if not self.alarmed or part is None or self._origin is None:
+        if not self.alarmed or not self._weekdays[weekday] or self._origin is None:
             return None
-        levels = [*self._levels, level - part]
+        levels = [*self._levels, level - median(self._weekdays[weekday])]
         now, margin = median(levels[-p.ADOPT_DAYS :]), max(self._least, 1.2 * self._deviation)
         if abs(change := now - self._origin) <= margin:
             return None
@@ -81,9 +81,8 @@ class DriftDetector:
         self._week.append(level)
         if len(self._week) == len(self._weekdays):
             own = self._weekdays[weekday]
-            known = own.get()
-            own.update(level - median(self._week))
-            self._follow(level - (own.get() or 0.0), informed=known is not None)
+            own.append(level - median(self._week))
+            self._follow(level - median(own), informed=len(own) > 1)
 
     def told(self, side: int) -> None:
         """An episode has reported a good part of a day on this side."""

@@ -7,6 +7,7 @@ import numpy as np
 from .. import parameters as p
 from ..curves import Array, or_zero, quotient
 from ..functional.basis import bspline, midpoints
+from ..functional.median import pointwise_median
 from ..functional.moments import CoMoment
 from .profiles import Profiles, WeekdayPooling
 
@@ -98,7 +99,7 @@ def advise(profiles: Profiles, pooling: WeekdayPooling, autoregression: Array, a
 
     raw, trusted = errors[yesterday], (errors * profiles.weighting.trust)[yesterday]
     daily = quotient(errors.sum(axis=2), (sizes * seen).sum(axis=2))
-    steps = np.median(np.diff(daily[:, -8:]), axis=1)[:, None]
+    steps = pointwise_median(np.diff(daily[:, -8:]), axis=1)[:, None]
     advice = [
         profiles.means[:, weekday] - profile,
         pooling.peers * size / (size.mean(axis=1, keepdims=True) + p.SMALLEST),

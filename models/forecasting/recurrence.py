@@ -17,6 +17,7 @@ from .date_rules import FORTNIGHTLY, RULES
 
 _AMPLITUDES, _AMPLITUDE_PRIOR = np.array([*p.MONTHLY_CYCLES.items()]).T
 _HARMONICS = np.arange(1, 4)
+_HARMONIC_WEIGHTS = np.tile(1 / _HARMONICS, 2) / np.linalg.norm(1 / _HARMONICS)
 
 _SIZES = np.geomspace(0.02, 3.0, 24)
 _GRID = np.concatenate([-_SIZES[::-1], _SIZES])
@@ -106,9 +107,8 @@ def _evidence(
 
 def harmonics(phases: Array) -> Array:
     """(..., 6) for phases of the month from 0 to 1, scaled so that the cycle has variance 1."""
-    angles, weights = 2 * np.pi * phases[..., None] * _HARMONICS, 1 / _HARMONICS
-    weights = np.tile(weights / np.linalg.norm(weights), 2)
-    return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1) * weights
+    angles = 2 * np.pi * phases[..., None] * _HARMONICS
+    return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1) * _HARMONIC_WEIGHTS
 
 
 def monthly_cycle(basis: Array, ratios: Array, variances: Array) -> Array:

@@ -1,10 +1,8 @@
 """Judge the keys that are due, a bounded amount of work at a time."""
 
 import logging
-from bisect import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from msgspec.structs import replace
 
@@ -27,7 +25,8 @@ from .checkpoints import (
 )
 from .key_evaluator import KeyEvaluator
 from .lockstep import Steps, in_lockstep
-from .rounds import Backlog, Round, Stamp
+from .model_cache import CachedModel, ModelCache
+from .rounds import Backlog, Round
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +36,6 @@ OnFault = Callable[[Series, Exception], None]
 _KEYS_AT_ONCE = 480
 _CLOSES_AT_ONCE = 480
 """Each is about a second's work, after which the caller commits and polls again."""
-_KEYS_IN_LOCKSTEP = 48
-"""Or a quarter of those due, if that is more. More keys share the overhead of a call, but each
-needs a megabyte while it closes a day, which a replica with few keys should not have to find."""
-_REBUILT_IN_LOCKSTEP = 800
-"""Periods. Keys without a checkpoint learn their whole history within one transaction."""
 
 
 @dataclass
@@ -65,26 +59,17 @@ class Evaluation:
         self.unfinished |= other.unfinished
 
 
-@dataclass(frozen=True)
-class _CachedModel:
-    shard: int
-    stamp: Stamp
-    baseline: Baseline
-    unsaved: bool
-
-
 class Evaluator:
     """Keeps one monitor's models in memory, and checks them against the store before each use."""
 
     def __init__(self, on_fault: OnFault | None = None) -> None:
         self._on_fault = on_fault or log_fault
         self._lending = Lending()
-        self._models: dict[str, _CachedModel] = {}
+        self._cache = ModelCache()
 
     def restrict(self, shards: Sequence[int]) -> None:
         """Free the models of keys that are now another replica's."""
-        own = set(shards)
-        self._models = {key: kept for key, kept in self._models.items() if kept.shard in own}
+        self._cache.restrict(shards)
 
     def run(
         self, store: Transaction, monitor: Monitor, shards: list[int] | None, *, last: bool
@@ -100,65 +85,26 @@ class Evaluator:
         if not due:
             return done
         monitor.lending = self._lending
-        shared = Round(store, monitor, due, watermark, last)
-        together = max(_KEYS_IN_LOCKSTEP, len(due) // 4)
-        for some in self._batches(shared, self._cohorts(due, last), together):
+        shared, more = Round(store, monitor, due, watermark, last), len(due) == _KEYS_AT_ONCE
+        for some in self._cache.batches(shared, due, more=more):
             # One key alone takes twice as long over a period.
             most = max((_CLOSES_AT_ONCE - done.closes) // max(len(some), 2), 1)
             for judged in self._judge_together(shared, some, most):
                 done.add(judged)
             if done.unfinished or done.closes >= _CLOSES_AT_ONCE:
                 break
-        done.unfinished |= done.closes >= _CLOSES_AT_ONCE or len(due) == _KEYS_AT_ONCE
+        done.unfinished |= done.closes >= _CLOSES_AT_ONCE or more
         return done
-
-    def _cohorts(self, due: list[Series], last: bool) -> list[list[Series]]:
-        """The keys as they are stacked, so that they can stay so. One not in memory is alone."""
-        seats = {s.key: kept.baseline.seat for s in due if (kept := self._models.get(s.key))}
-        together: dict[object, list[Series]] = {}
-        for series in sorted(due, key=lambda s: seats[s.key][1] if s.key in seats else 0):
-            stack = seats[series.key][0] if series.key in seats else series.key
-            together.setdefault((stack, series.period), []).append(series)
-        if len(due) == _KEYS_AT_ONCE and len(together) > 1 and (final := due[-1]).key in seats:
-            stack = seats[final.key][0]
-            if len(together[stack, final.period]) < len(stack):
-                del together[stack, final.period]  # The next transaction will have the rest too.
-        # In a replay, keys that were begun are finished first, so that few are in memory.
-        turn = {s.key: (last and s.key not in seats, s.period, n) for n, s in enumerate(due)}
-        return sorted(together.values(), key=lambda cohort: turn[cohort[0].key])
-
-    def _batches(
-        self, shared: Round, cohorts: list[list[Series]], most: int
-    ) -> Iterator[list[Series]]:
-        """The keys that go in lockstep: fewer, where their models are to be built anew."""
-        while cohorts:
-            fitting = max(bisect([*accumulate(map(len, cohorts))], most), 1)
-            some = [series for cohort in cohorts[:fitting] for series in cohort]
-            stamps = {one.key: shared.stamp(one) for one in some}
-            recipes = {
-                key: stamp[2] for key, stamp in stamps.items() if not self._holds(key, stamp)
-            }
-            where: Where = {"key": [*recipes], "recipe": [*{*recipes.values()}]}
-            lacking = recipes.keys() - shared.store.distinct(
-                Checkpoint, "key", monitor=shared.monitor.name, **where
-            )
-            work = accumulate((one.active + one.empty) * (one.key in lacking) for one in some)
-            size = max(sum(periods <= _REBUILT_IN_LOCKSTEP for periods in work), 1)
-            yield some[:size]
-            cohorts = [some[size:]] * (size < len(some)) + cohorts[fitting:]
-
-    def _holds(self, key: str, stamp: Stamp) -> bool:
-        return key in self._models and self._models[key].stamp == stamp
 
     def _judge_together(self, shared: Round, keys: list[Series], most: int) -> list[Evaluation]:
         """After a failure each key is tried alone, from the store, to find whose it was."""
         try:
-            held = {one.key for one in keys if self._holds(one.key, shared.stamp(one))}
+            held = {one.key for one in keys if self._cache.holds(shared, one)}
             backlog = Backlog(shared, keys, most, held)
             return in_lockstep([self._judge(shared, backlog, series) for series in keys])
         except Exception as error:
             for series in keys:
-                self._models.pop(series.key, None)
+                self._cache.models.pop(series.key, None)
             if shared.store.has_raised(error):
                 raise
             if len(keys) == 1:
@@ -205,7 +151,7 @@ class Evaluator:
                 unsaved = False
             if behind or not shared.last:
                 stamp = shared.stamp(series)
-                self._models[key] = _CachedModel(series.shard, stamp, models.baseline, unsaved)
+                self._cache.models[key] = CachedModel(series.shard, stamp, models.baseline, unsaved)
         return done
 
     def _take(
@@ -213,9 +159,9 @@ class Evaluator:
     ) -> Steps[RestoredModel]:
         """Out of the cache, so that a failure halfway leaves nothing half-learned in it."""
         if (start := backlog.resumed.pop(key := series.key, None)) is None:
-            kept = self._models.pop(key)
+            kept = self._cache.models.pop(key)
             return RestoredModel(kept.baseline, unsaved=kept.unsaved)
-        self._models.pop(key, None)
+        self._cache.models.pop(key, None)
         since = start, backlog.overrides[key], shared.amendments[key].closed
         return (yield from catch_up(shared.store, shared.monitor, series, habit, *since))
 

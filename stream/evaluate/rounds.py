@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import cache
 from itertools import groupby
+from typing import NamedTuple
 
 from ...models.curves import Array
 from ..monitor import Monitor
@@ -12,8 +13,13 @@ from ..store import Transaction, Where
 from .amendments import pending_amendments
 from .checkpoints import fingerprint, first_changed, resume
 
-Stamp = tuple[int | None, int, str]
-"""The last closed period, the revision and the fingerprint of a key's models."""
+
+class Stamp(NamedTuple):
+    """All that tells one state of a key's models from another."""
+
+    closed: int | None
+    revision: int
+    recipe: str
 
 
 class Round:
@@ -30,7 +36,7 @@ class Round:
         self._fingerprint = cache(lambda key, at: fingerprint(monitor.for_key(store, key), key, at))
 
     def stamp(self, series: Series) -> Stamp:
-        return series.closed, series.revision, self._fingerprint(series.key, series.period)
+        return Stamp(series.closed, series.revision, self._fingerprint(series.key, series.period))
 
 
 class Backlog:

@@ -6,7 +6,7 @@ import pytest
 from rig import at, batch, poisson, without
 
 from daycurve.models.cohort import Cohort
-from daycurve.stream.evaluate import evaluator
+from daycurve.stream.evaluate import evaluator, model_cache
 from daycurve.stream.records import Checkpoint, Series
 from daycurve.stream.time.units import HOUR
 
@@ -42,7 +42,7 @@ def test_results_do_not_depend_on_who_is_judged_with_whom(rig, monkeypatch, size
     together.replay(three_keys())
     assert max(sizes) == 3
     assert "failed" not in caplog.text
-    monkeypatch.setattr(evaluator, "_KEYS_IN_LOCKSTEP", 1)
+    monkeypatch.setattr(model_cache, "_KEYS_IN_LOCKSTEP", 1)
     apart.replay(three_keys())
     pd.testing.assert_frame_equal(together.table("forecasts"), apart.table("forecasts"), rtol=1e-5)
     ours, theirs = ([(i.key, i.start, i.end) for i in one.incidents] for one in (together, apart))
@@ -55,7 +55,7 @@ def test_rebuilding_many_keys_is_spread_over_transactions(rig, monkeypatch, size
     state.replay(three_keys())
     with state.database.write() as store:
         store.delete(Checkpoint)
-    monkeypatch.setattr(evaluator, "_REBUILT_IN_LOCKSTEP", 30)
+    monkeypatch.setattr(model_cache, "_REBUILT_IN_LOCKSTEP", 30)
     sizes.clear()
     state.now += 2 * HOUR
     state.send(batch([at(NOW) + HOUR, state.now], "busy"))
@@ -93,14 +93,14 @@ def test_a_level_accepted_before_the_days_checkpoint_is_not_applied_twice(rig):
 
 
 def test_a_new_key_regroups_no_full_cohort(rig, monkeypatch):
-    monkeypatch.setattr(evaluator, "_KEYS_IN_LOCKSTEP", 2)
+    monkeypatch.setattr(model_cache, "_KEYS_IN_LOCKSTEP", 2)
     monkeypatch.setattr(evaluator, "_KEYS_AT_ONCE", 4)
     state = rig(now=NOW, bins=48)
 
     def stacks_after_events_of(keys):
         state.now += HOUR
         state.send(batch([state.now] * len(keys), [*keys]))
-        models = state.engine._evaluators["default"]._models
+        models = state.engine._evaluators["default"]._cache.models
         return {key: kept.baseline.seat[0] for key, kept in models.items()}
 
     before = stacks_after_events_of("bcdefg")
@@ -109,3 +109,14 @@ def test_a_new_key_regroups_no_full_cohort(rig, monkeypatch):
     assert len({*before.values()}) == 3
     assert all(after[key] is stack for key, stack in before.items())
     assert len({series.looked for series in state.load(Series)}) == 1
+
+
+def test_a_live_key_is_saved_in_its_turn_and_not_at_midnight(rig):
+    state, times = rig(now="2024-05-18", bins=48), poisson("2024-05-01", 25, 5000)
+    state.replay(batch(times[times < state.now]))
+    for day in range(19, 26):
+        state.live(times, f"2024-05-{day}T00:40", step=4 * 3600 + 400)
+        [series] = state.load(Series)
+        saved = [one.period for one in state.load(Checkpoint)]
+        assert max(saved) == series.period - 1
+    assert max(np.diff(saved)) <= 7
