@@ -97,6 +97,15 @@ LENDING_DAYS = 90
 """Of a key's own, in which the other keys' prior weight falls by e: three paydays."""
 LEVEL_REACH = 10
 """Days on either side, whose median is a day's level among the keys that lend."""
+DATED_SHAPES = 4
+"""Kept of each key: two paydays and a month end, and one on trial."""
+COINCIDENCE, COINCIDENCE_DAYS = 0.01, 30
+"""The least share of days on which a rise comes again at the same hours by chance, and the days
+that this weighs as. Twice then makes it likely on a usual payday, and possible on any other."""
+SUREST_SHAPE = 300
+"""The odds are never higher, so that one that has stopped is not forecast after two misses."""
+POSSIBLE_SHAPE = 0.15
+"""The chance from which it is allowed for. No single day gives so much."""
 WORTH_TELLING = 0.02
 """A smaller effect is within the noise of any day, and is not given as a reason."""
 

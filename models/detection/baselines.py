@@ -170,7 +170,8 @@ class Baselines:
         trusted = np.array([state.trusted(one) for state, one in states])
         modelled, armed = self.predictors.errors.days[:, None] > 0, self.armed
         weight = self._error_curves.weight(assessment.depths)
-        sound = self.predictors.learn_one(day, scan.readings, trusted, weight)
+        rose = np.array([one.rose for one in assessment.judgements])
+        sound = self.predictors.learn_one(day, scan.readings, trusted, weight, rose=rose)
         self._calibrate(assessment, sound & modelled & (not day.unusual))
         self.thresholds.note_unrest(scan, armed & (not day.unusual))
         self._lull = scan.lulls[0][:, -1] * armed

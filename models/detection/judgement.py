@@ -35,6 +35,12 @@ class Judgement:
         """Whether it stands until there is a new breach."""
         return self.opening is None and self.followed is None
 
+    @property
+    def rose(self) -> bool:
+        """Whether a rise began that no precedent excuses."""
+        new = (one for one in self.standing if not one.episode.continued)
+        return any(one.breach.side > 0 or one.two_sided for one in new)
+
     def holds(self, episode: Episode) -> bool:
         return any(one.episode is episode for one in self.standing)
 

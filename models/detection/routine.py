@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from .. import parameters as p
-from ..curves import Array, Mask, quotient
+from ..curves import Array, Mask
 from ..forecasting.change import Change
+from ..functional.smoothing import near_steps, smoothed
 from .band import Band
 from .scan import Scan, Spans
 
@@ -95,7 +95,7 @@ def routine_of(scan: Scan, shut: Mask, *, excuses: bool) -> Routine:
     expectation, [weight], [rate] = scan.band.expectation, scan.readings.weight, scan.readings.rate
     [before], [size], spec = expectation.rate, expectation.size, expectation.spec
     noise = np.maximum(scan.noise[0], expectation.floor(weight * expectation.size)[0] / 8)
-    relative = _smoothed(weight * (rate - before), weight * size, noise)
+    relative = smoothed(weight * (rate - before), weight * size, noise)
     after, proportional = before + size * relative, expectation.statistic.proportional
     if proportional:
         after = np.where(shut & (weight > 0), 0.0, np.where(rate >= 0, after.clip(0), after))
@@ -113,34 +113,9 @@ def routine_of(scan: Scan, shut: Mask, *, excuses: bool) -> Routine:
     )
 
 
-def _smoothed(error: Array, size: Array, noise: Array) -> Array:
-    """(bins,) error over size, smoothed at each bin as widely as the narrower windows agree with.
-
-    This is Lepski's (1991) choice of bandwidth: sharp edges stay sharp, and noise goes.
-    """
-    relative, agreed = np.zeros_like(error), np.ones(len(error), bool)
-    low, high, width = np.full_like(error, -np.inf), np.full_like(error, np.inf), 1
-    while width <= max(len(error) // 4, 1):
-        sums = uniform_filter1d(np.array([error, size, noise]), width, mode="constant") * width
-        total = np.where(sums[1] > 1e-9 * sums[1].max(), sums[1], 0)
-        estimate = quotient(sums[0], total)
-        doubt = quotient(2.5 * np.sqrt(sums[2].clip(0)), total, np.inf)
-        low, high = np.maximum(low, estimate - doubt), np.minimum(high, estimate + doubt)
-        agreed &= low <= high
-        relative, width = np.where(agreed, estimate, relative), 2 * width + 1
-    return relative
-
-
 def _edges(before: Array, after: Array, shut: Mask, size: Array) -> Spans:
-    """Within a quarter of an hour of where the change steps by half the mean rate or more."""
-    reach = 2 * max(len(before) // 96, 1) + 1
+    """Around where the change steps by half the mean rate or more."""
     step = np.maximum(size, np.abs(after)).mean() / 2
-    rows = np.array([after - before, 2 * step * shut])
-    steep = (maximum_filter1d(rows, reach) - minimum_filter1d(rows, reach) > step).any(axis=0)
-    # Many edges are the noise of a few events.
-    bounds = (
-        np.flatnonzero(np.diff(steep, prepend=False, append=False)) if steep.mean() < 0.2 else []
-    )
-    return tuple(
-        (int(start), int(stop)) for start, stop in zip(bounds[::2], bounds[1::2], strict=True)
-    )
+    steep = near_steps(np.array([after - before, 2 * step * shut]), step)
+    bounds = np.flatnonzero(np.diff(steep, prepend=False, append=False)).tolist()
+    return tuple(zip(bounds[::2], bounds[1::2], strict=True))

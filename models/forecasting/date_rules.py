@@ -58,6 +58,7 @@ def _rules() -> dict[tuple[str, int], DateRule]:
 
 _RULES = _rules()
 RULES = tuple(_RULES.values())
+ODDS = np.array([rule.odds for rule in RULES])
 FORTNIGHTLY = np.array([kind == "fortnight" for kind, _ in _RULES])
 _NUMBERS = {rule: number for number, rule in enumerate(_RULES)}
 

@@ -14,26 +14,28 @@ from ..measures import Readings
 from ..stacks import stack
 from .calendar import CalendarEffects, Effect
 from .date_rules import special_kind
+from .dated_shapes import DatedShapes, Prospect
 from .expectation import SLOW, Expectation, correlations
 from .special_days import Adjustment, SpecialDays
 
 
 @dataclass(frozen=True, eq=False)
 class DatedForecast:
-    """Arrays are (keys, bins) rates unless they say else."""
+    """Arrays are (keys, bins), and rates unless they say else."""
 
     ordinary: Array
     factor: Array
-    """(keys, 1) from `CalendarEffects`."""
+    """(keys, 1) from `CalendarEffects`, or from a likely shape."""
+    prospects: dict[int, Prospect]
     rest_day: Array
     adjustments: list[Adjustment]
     rates: Array
     covariance: Array
     """(keys, cells, cells) that the date adds to the relative errors; (keys, 1, 1) if all alike."""
     usual: Mask
-    """(bins,) those in no declared holiday or event."""
+    """Those in no declared holiday or event, of the keys that have no likely shape."""
     teaching: Mask
-    """(bins,) those that ordinary days learn from: the usual ones, and a public holiday's."""
+    """Those that ordinary days learn from: the usual ones, and a public holiday's."""
     public: bool
     """It is a country's holiday or a bridge day, and not a date that was only listed."""
 
@@ -59,11 +61,12 @@ class DatedForecast:
 
 
 class DatedModel:
-    """Puts `CalendarEffects` and `SpecialDays` on the ordinary forecast of several keys."""
+    """Puts `CalendarEffects`, `DatedShapes` and `SpecialDays` on ordinary forecasts."""
 
     def __init__(self, spec: CurveSpec, keys: int) -> None:
         self._spec = spec
         self._effects = CalendarEffects(keys, spec)
+        self._shapes = DatedShapes(spec, keys)
         # Keys of different ages remember different days, so each has its own of these.
         self._special = [SpecialDays() for _ in range(keys)]
         self._errors = np.full((keys, p.DAILY_NOISE_DAYS), np.nan, np.float32)
@@ -74,17 +77,32 @@ class DatedModel:
         mean, variance = self._effects.predict(day)
         factor = np.exp(mean)[:, None]
         rates, special = ordinary * factor, special_kind(day)
+        prospects = self._shapes.prospects(day, ordinary, usual=not (special or day.facts.events))
+        shaped = [key for key, one in prospects.items() if one.is_likely]
+        for key in shaped:
+            rates[key] = ordinary[key] + prospects[key].excess
+            factor[key] = np.exp(_log_ratio(rates[key].sum(), ordinary[key].sum()))
         resting = or_zero(rest_day() * factor) if special else rates
         adjustments = self._adjust(day, or_zero(rates), resting)
-        free, public = np.ones(self._spec.bins, bool), bool(special and special[0] != UNNAMED)
+        free, public = np.ones(rates.shape, bool), bool(special and special[0] != UNNAMED)
+        free[shaped] = False
         for event in day.facts.events:
-            free[event.start : event.stop] = False
+            free[:, event.start : event.stop] = False
         usual, teaching = free & (not day.holiday), free & (public or not day.holiday)
         if adjustments:
             rates = np.where(np.isnan(rates), np.nan, adjustments[-1].after)
-        covariance = self._covariance(variance, adjustments)
+        covariance = self._covariance(variance, adjustments, prospects, rates)
         return DatedForecast(
-            ordinary, factor, resting, adjustments, rates, covariance, usual, teaching, public
+            ordinary,
+            factor,
+            prospects,
+            resting,
+            adjustments,
+            rates,
+            covariance,
+            usual,
+            teaching,
+            public,
         )
 
     def unpresumed(self, day: Day, made: DatedForecast) -> tuple[Array, Array]:
@@ -95,7 +113,15 @@ class DatedModel:
         rates = or_zero(made.ordinary * made.factor)
         events = self._adjust(replace(day, facts=DayFacts(events=day.facts.events)), rates, rates)
         _, variance = self._effects.predict(day)
-        return events[-1].after if events else rates, self._covariance(variance, events)
+        rates = events[-1].after if events else rates
+        return rates, self._covariance(variance, events, made.prospects, rates)
+
+    def wandering(self, made: DatedForecast, daily: Mask) -> Mask:
+        """(keys, cells) those of `daily` batches, and of the batches that the date may bring."""
+        cells = daily.copy()
+        for key, one in made.prospects.items():
+            cells[key] |= one.wandering(grid_of(self._spec), made.rates[key])
+        return cells
 
     def shut(self, day: Day) -> Array:
         """(keys, bins) the share of earlier holidays like this day on which nothing came."""
@@ -125,10 +151,12 @@ class DatedModel:
         readings: Readings,
         expectation: Expectation,
         median: Array,
+        rose: Mask,
     ) -> None:
         """From all that was observed: the first paydays alert, and must be learned all the same.
 
-        `median` (keys, bins) is that of like days; NaN for a key that has too few.
+        `median` (keys, bins) is that of like days; NaN for a key that has too few. `rose` (keys,)
+        are those that alerted on a rise.
         """
         weight, ordinary = readings.weight, or_zero(made.ordinary)
         if made.adjustments:
@@ -143,6 +171,7 @@ class DatedModel:
         usable = 2 * np.abs(expected) > np.vecdot(weight, np.abs(ordinary))
         usable &= 2 * np.vecdot(weight > 0, np.abs(ordinary)) > np.abs(ordinary) @ day.exposure
         usable &= ~np.isnan(median[:, 0])
+        self._shapes.learn_one(day, ordinary, readings, expectation, rose & usable)
         ratio = np.where(usable, _log_ratio(observed, expected), np.nan)
         noise = expectation.noise(weight, readings.events).sum(axis=1)
         usual = (MEDIAN_TO_DEVIATION * pointwise_median(self._errors, axis=1)) ** 2
@@ -157,6 +186,9 @@ class DatedModel:
     def reasons(self, day: Day, made: DatedForecast) -> list[list[Effect]]:
         """For each key. A declared holiday or event is told even where it changes nothing."""
         told = self._effects.reasons(day)
+        for key, prospect in made.prospects.items():
+            if prospect.is_likely:
+                told[key] = [Effect(prospect.name, float(made.factor[key, 0]))]
         for one in reversed(made.adjustments):
             for own, factor in zip(told, one.factor.tolist(), strict=True):
                 if not one.presumed or abs(factor - 1) > p.WORTH_TELLING:
@@ -170,11 +202,19 @@ class DatedModel:
         made = [special.adjust(day, *curves) for special, *curves in each]
         return [stack(parts) for parts in zip(*made, strict=True)]
 
-    def _covariance(self, variance: Array, adjustments: list[Adjustment]) -> Array:
-        if not adjustments:
+    def _covariance(
+        self,
+        variance: Array,
+        adjustments: list[Adjustment],
+        prospects: dict[int, Prospect],
+        rates: Array,
+    ) -> Array:
+        if not (adjustments or prospects):
             return variance[:, None, None]
         grid, slow = grid_of(self._spec), correlations(self._spec)[SLOW]
         covariance = variance[:, None, None] * np.ones_like(slow)
+        for key, prospect in prospects.items():
+            covariance[key] += prospect.covariance(self._spec, rates[key])
         for one in adjustments:
             within = np.zeros(grid.cells)
             within[grid.cell_of_bin[one.span]] = 1

@@ -120,12 +120,18 @@ class Predictors:
             self.shift(key, Change(before, after, scales), frozenset(range(season)))
 
     def learn_one(
-        self, day: Day, readings: Readings, trusted: Mask, weight: Array, valid: Mask | bool = True
+        self,
+        day: Day,
+        readings: Readings,
+        trusted: Mask,
+        weight: Array,
+        valid: Mask | bool = True,
+        rose: Mask | bool = False,
     ) -> Mask:
         """Learn the bins that are `trusted` (keys, bins), and return those that were no outliers.
 
         `weight` (keys,) is the day's part in the covariance of errors. The calendar learns from
-        all bins that are `valid`, trusted or not.
+        all bins that are `valid`, trusted or not, and from which keys alerted because they `rose`.
         """
         if self.last_day is not None and day.index <= self.last_day:
             raise ValueError(f"days must come in order: got {day.index} after {self.last_day}")
@@ -138,7 +144,12 @@ class Predictors:
             self.days[:, None] >= 2 * self.spec.season, self.median(day.index), np.nan
         )
         self.dated.learn_one(
-            self._dating(day), dated, readings.only(known & valid), expectation, median
+            self._dating(day),
+            dated,
+            readings.only(known & valid),
+            expectation,
+            median,
+            rose & known[:, 0],
         )
         # A presumed holiday was judged as an ordinary day, so what left the band is the holiday.
         kept = trusted | (dated.foreseen & valid)
@@ -187,7 +198,10 @@ class Predictors:
             rates = dated.rates.clip(self.limits[:, :1], self.limits[:, 1:])
             ahead = 1 if self.last_day is None else day.index - self.last_day
             expectation = self.errors.expect(or_zero(rates), ahead)
-            expectation = replace(expectation, dated=dated.covariance, factor=dated.level)
+            wandering = self.dated.wandering(dated, expectation.wandering)
+            expectation = replace(
+                expectation, wandering=wandering, dated=dated.covariance, factor=dated.level
+            )
             self._issued = day, rates, expectation, dated
         return self._issued
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .. import parameters as p
 from ..curves import Array
-from .date_rules import FORTNIGHTLY, RULES
+from .date_rules import FORTNIGHTLY, ODDS
 
 _AMPLITUDES, _AMPLITUDE_PRIOR = np.array([*p.MONTHLY_CYCLES.items()]).T
 _HARMONICS = np.arange(1, 4)
@@ -21,7 +21,6 @@ _HARMONIC_WEIGHTS = np.tile(1 / _HARMONICS, 2) / np.linalg.norm(1 / _HARMONICS)
 
 _SIZES = np.geomspace(0.02, 3.0, 24)
 _GRID = np.concatenate([-_SIZES[::-1], _SIZES])
-_ODDS = np.array([rule.odds for rule in RULES])
 
 
 def _cauchy(effect: Array) -> Array:
@@ -70,7 +69,7 @@ def rule_effects(
     log_odds, mean, square = _evidence(met[:, weighed], ratios, variances)
     # The ordinary forecast learns each weekday, so only the contrast of its two weeks is an effect.
     log_odds = np.minimum(log_odds, np.where(FORTNIGHTLY[weighed], alternation[:, None], np.inf))
-    log_odds += np.log(_ODDS[weighed])
+    log_odds += np.log(ODDS[weighed])
     at = np.searchsorted(weighed, own)
     against = np.where(rivals[:, weighed], log_odds[:, None], -np.inf)
     chance = np.exp(log_odds[:, at] - np.logaddexp.reduce(against, axis=2, initial=0.0))
