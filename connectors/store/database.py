@@ -3,6 +3,7 @@
 import re
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ from .migrations import prepare
 from .transaction import SqlTransaction
 
 FILE_NAME = "daycurve.db"
+_BUSY_SECONDS = 30
 _PASSING = (exc.OperationalError, exc.InterfaceError, exc.InternalError)
 _CONNECTION_STRING = re.compile(r"://|^postgres(ql)?:|(^|\s)(host|dbname|password)\s*=")
 """Also what was meant as one: as a folder's name, its password would be shown."""
@@ -138,15 +140,29 @@ def _sqlite(folder: Path, create: bool) -> sql.Engine:
 
     def connect() -> sqlite3.Connection:
         connection = sqlite3.connect(
-            file, timeout=30, isolation_level=None, check_same_thread=False
+            file, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
         )
+        connection.execute("PRAGMA page_size=16384")
+        _write_ahead(connection)
         # A power cut may undo the last commits whole, and their events are then read again.
-        for pragma in ("page_size=16384", "journal_mode=WAL", "synchronous=NORMAL"):
-            connection.execute(f"PRAGMA {pragma}")
+        connection.execute("PRAGMA synchronous=NORMAL")
         connection.execute("PRAGMA journal_size_limit=67108864")
         return connection
 
     return sql.create_engine("sqlite://", creator=connect, poolclass=sql.QueuePool, max_overflow=-1)
+
+
+def _write_ahead(connection: sqlite3.Connection) -> None:
+    """If two ask this of a new file at once, SQLite refuses one without waiting."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
 
 
 @contextmanager
