@@ -17,6 +17,8 @@ demo: $(VENV)/.$(if $(filter flights,$(DATA)),flights,installed)  ## Run the dem
 install: $(VENV)/.installed  ## Install daycurve into .venv
 
 test: $(VENV)/.test  ## Run all tests
+	@# Where Python may not keep bytecode, each command that a test starts would compile anew.
+	@$(BIN)/python -m compileall -q models stream connectors service
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-kafka: $(VENV)/.test  ## Run the tests that need the broker
