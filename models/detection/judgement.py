@@ -108,6 +108,9 @@ def _explains(other: Scan, usual: Scan, bins: Mask | slice, *, silence: bool = F
             for x in (usual, other)
         )
         was, now = (abs(one[span].sum()) for one in errors)
+        # More events are noisier, which counts where the forecast had next to none.
+        floor = usual.band.expectation.floor(np.zeros(1))[0]
+        now *= min((floor + usual.noise[span].sum()) / (floor + other.noise[span].sum()), 1) ** 0.5
     return bool(2 * now < was)
 
 

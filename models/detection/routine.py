@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, Mask
-from ..forecasting.change import Change
-from ..functional.smoothing import near_steps, smoothed
+from ..forecasting.change import Change, departure_of
+from ..functional.smoothing import near_steps
 from .band import Band
 from .scan import Scan, Spans
 
@@ -94,9 +94,8 @@ def routine_of(scan: Scan, shut: Mask, *, excuses: bool) -> Routine:
     """How one key's closed day departed from its band. It was silent in the bins `shut`."""
     expectation, [weight], [rate] = scan.band.expectation, scan.readings.weight, scan.readings.rate
     [before], [size], spec = expectation.rate, expectation.size, expectation.spec
-    noise = np.maximum(scan.noise[0], expectation.floor(weight * expectation.size)[0] / 8)
-    relative = smoothed(weight * (rate - before), weight * size, noise)
-    after, proportional = before + size * relative, expectation.statistic.proportional
+    after = before + departure_of(expectation, scan.readings)
+    proportional = expectation.statistic.proportional
     if proportional:
         after = np.where(shut & (weight > 0), 0.0, np.where(rate >= 0, after.clip(0), after))
     change = Change(before, after, proportional)

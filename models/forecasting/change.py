@@ -6,7 +6,10 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, Mask, quotient
+from ..functional.smoothing import smoothed
+from ..measures import Readings
 from ..pooling import means
+from .expectation import Expectation
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +49,11 @@ class Change:
 
     def pooled(self, parts: int) -> "Change":
         return Change(means(self.before, parts), means(self.after, parts), self.proportional)
+
+
+def departure_of(expectation: Expectation, readings: Readings) -> Array:
+    """(bins,) how far one key's rates were above those expected, without the noise."""
+    weight, size = readings.weight, readings.weight * expectation.size
+    errors = weight * (readings.rate - expectation.rate)
+    noise = np.maximum(expectation.noise(weight, readings.events), expectation.floor(size) / 8)
+    return expectation.size[0] * smoothed(errors[0], size[0], noise[0])

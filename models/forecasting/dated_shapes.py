@@ -12,9 +12,10 @@ import numpy as np
 
 from .. import parameters as p
 from ..curves import Array, CurveSpec, Day, Mask
-from ..functional.smoothing import near_steps, smoothed
+from ..functional.smoothing import near_steps
 from ..grid import Grid, grid_of
 from ..measures import Readings, statistic_of
+from .change import departure_of
 from .date_rules import ODDS, RULES, rules_of
 from .expectation import FAST, Expectation, correlations
 
@@ -119,18 +120,14 @@ class _Sighting:
         self, key: int, ordinary: Array, readings: Readings, expectation: Expectation
     ) -> None:
         self._key, self._readings, self._expectation = key, readings, expectation
-        self._weight, self._scale = readings.weight[key], _scale(ordinary[key])
-        self._errors = self._weight * (readings.rate[key] - ordinary[key])
-        self._size = expectation.statistic.size(ordinary[key])
+        self._ordinary, self._weight = ordinary[key], readings.weight[key]
+        self._errors = self._weight * (readings.rate[key] - self._ordinary)
+        self._size, self._scale = expectation.statistic.size(self._ordinary), _scale(self._ordinary)
 
     def excess(self) -> Array:
-        readings, expectation = self._readings.take(self._key), self._expectation.take(self._key)
-        size = readings.weight * self._size
-        noise = expectation.noise(readings.weight, readings.events)
-        [noise] = np.maximum(noise, expectation.floor(size) / 8)
-        return (self._size * smoothed(self._errors, size[0], noise) / self._scale).astype(
-            np.float32
-        )
+        expectation = replace(self._expectation.take(self._key), rate=self._ordinary[None])
+        excess = departure_of(expectation, self._readings.take(self._key))
+        return (excess / self._scale).astype(np.float32)
 
     def could_show(self, shape: DatedShape) -> bool:
         return bool(2 * self._weight @ np.abs(shape.excess) > np.abs(shape.excess).sum())

@@ -25,6 +25,11 @@ def test_other_opening_hours_are_one_incident_and_the_old_ones_none(shut):
     assert [[(day, one.kind) for day, one in own] for own in found] == [[(30, "silence")]] * 4
 
 
+def test_a_small_shop_that_opens_earlier_is_one_incident():
+    small = Traffic(events=1500, shape=lambda hours: (1 + two_peaks(hours)) * (hours > 6))
+    assert days_alerted(small, lambda day: between(0, 8, day >= 30), 40) == [[30]] * 4
+
+
 def test_a_rest_day_that_comes_and_goes_is_one_incident():
     assert days_alerted(SHOP, lambda day: day not in (30, 37, 44, 65), 68) == [[30]] * 4
 
