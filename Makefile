@@ -4,6 +4,8 @@ FORM ?= long
 VENV := .venv
 OLDEST := .cache/oldest
 BIN := $(VENV)/bin
+# Three for two cores, since tests of the broker spend a third of their time waiting.
+WORKERS := -n 3 --dist loadfile
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
 .PHONY: help demo install test test-kafka test-faults test-oldest lint kafka bench clean
@@ -19,7 +21,7 @@ install: $(VENV)/.installed  ## Install daycurve into .venv
 test: $(VENV)/.test  ## Run all tests
 	@# Where Python may not keep bytecode, each command that a test starts would compile anew.
 	@$(BIN)/python -m compileall -q models stream connectors service
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(WORKERS) $(ARGS)
 
 test-kafka: $(VENV)/.test  ## Run the tests that need the broker
 	$(BIN)/pytest -m kafka $(ARGS)
@@ -31,7 +33,7 @@ test-oldest:  ## Run the tests on the oldest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python tests/support/oldest.py > $(OLDEST)/constraints.txt
 	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[test]'
-	$(OLDEST)/bin/pytest $(or $(ARGS),-n 2 --dist loadfile)
+	$(OLDEST)/bin/pytest $(or $(ARGS),$(WORKERS))
 
 lint: $(VENV)/.test  ## Check style and types
 	$(BIN)/ruff check .
