@@ -17,6 +17,7 @@ NAMES = (
     "keys",
     "latency",
     "replicas",
+    "transactions",
     "ids",
     "ratio",
     "variants",

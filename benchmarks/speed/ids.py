@@ -9,7 +9,7 @@ from postgres import Postgres
 from daycurve.connectors.store import Database
 from daycurve.stream.ingest.event_ids import EventIds
 
-from .processes import heading, row, running
+from .processes import heading, peak_megabytes, row, running
 from .replicas import measure
 from .throughput import BINS, KEYS, count
 from .workload import BIN, NOON, PARTITIONS, Payments, run_command, stored_counts, stored_rate, warm
@@ -19,7 +19,7 @@ _A_TRANSACTION = 100_000
 
 def run(folder: Path, scale: float) -> None:
     payments = Payments.steady(total := round(2_000_000 * scale), KEYS, NOON, BINS * BIN)
-    heading("store", "ids remembered before", "events/s", "monitor locked", "counts")
+    heading("store", "ids remembered before", "events/s", "monitor locked", "peak MB", "counts")
     with Broker(folder / "broker") as broker, Postgres() as postgres:
         topic = broker.create_topic(partitions=PARTITIONS)
         payments.publish(broker, topic)
@@ -31,8 +31,8 @@ def run(folder: Path, scale: float) -> None:
                 command += [] if held is None else ["--event-id", "card"]
                 with Database(state) as database:
                     _remember(database, held or 0)
-                    with running(command, folder / "log"):
-                        figures = _figures(database, total)
+                    with running(command, folder / "log") as pid:
+                        figures = *_figures(database, total), f"{peak_megabytes(pid):.0f}"
                     counts = stored_counts(database, KEYS, NOON, BINS)
                 verdict = "exact" if np.array_equal(counts, count(payments)) else "WRONG"
                 row(kind, "no event_id" if held is None else f"{held:,}", *figures, verdict)
