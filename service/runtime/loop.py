@@ -25,6 +25,9 @@ _SLOW_CHECKPOINT_SECONDS = 1.0
 _MOST_UNSTORED = (20_000, 500_000)
 """Between these, as many events as can be stored while other replicas will wait for the lock."""
 _TRANSACTION_SECONDS = 2.0
+_LONE_TRANSACTION_SECONDS = 8.0
+"""For a consumer of all the partitions. A transaction writes each of its keys' windows once, so
+with very many keys a short one would hold hardly more events than it writes windows."""
 _AMPLE_UNSTORED = 150_000
 """An event takes some 150 bytes while it is stored, and more of them at once gain little speed."""
 _EVENTS_A_SECOND_OF_STORING = 2_000_000
@@ -193,20 +196,22 @@ class Loop:
         self._source.acknowledge(self._engine.ingest(polled))
         self._loop_health.checkpoint_at = self._clock()
         self._loop_health.checkpoint_seconds = self._loop_health.checkpoint_at - began
-        self._pace(unstored.events, self._timer() - timed_from)
+        alone = len(assignment.owned) == len(assignment.partitions)
+        allowed = _LONE_TRANSACTION_SECONDS if alone else _TRANSACTION_SECONDS
+        self._pace(unstored.events, self._timer() - timed_from, allowed)
         if self._timer() - self._failed_at >= _PROBATION_SECONDS:
             if self._is_store_down:
                 log.info("The store takes writes again")
             self._loop_health.store_reachable = True
 
-    def _pace(self, events: int, seconds: float) -> None:
+    def _pace(self, events: int, seconds: float, allowed: float) -> None:
         """Many keys or event ids make each transaction slow. Only they are worth a large one.
 
         One slow transaction, as the first is, shows nothing. It takes two in a row.
         """
         least, most = _MOST_UNSTORED
         if events >= least:
-            fitting = events * _TRANSACTION_SECONDS / max(seconds, 1e-3)
+            fitting = events * allowed / max(seconds, 1e-3)
             lasting, self._paced_seconds = min(seconds, self._paced_seconds), seconds
             worthwhile = max(lasting * _EVENTS_A_SECOND_OF_STORING, _AMPLE_UNSTORED)
             self._most_unstored = round(min(max(min(fitting, worthwhile), least), most))

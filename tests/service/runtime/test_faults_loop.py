@@ -21,6 +21,7 @@ from daycurve.stream.time.units import SECOND
 
 NOON = at("2025-03-03T12:00")
 ASSIGNMENT = Assignment(("t:0",), ("t:0",), 1)
+SHARED = Assignment(("t:0", "t:1"), ("t:0",), 2)
 QUIET = Poll(ASSIGNMENT, lag={"t:0": 0})
 BUSY = Poll(
     ASSIGNMENT, [Chunk("t:0", Position(1), {"default": Extraction(batch([NOON]))})], QUIET.lag
@@ -106,11 +107,17 @@ def test_a_disk_with_room_for_small_writes_alone_counts_as_down(script, monkeypa
 
 
 @pytest.mark.parametrize(
-    ("overhead", "per_second", "largest"),
-    [(0, 15_000, 30_000), (0.02, 10**7, 150_000), (0.3, 10**7, 500_000)],
+    ("assignment", "overhead", "per_second", "largest"),
+    [
+        (SHARED, 0, 15_000, 30_000),
+        (SHARED, 0.02, 10**7, 150_000),
+        (SHARED, 0.3, 10**7, 500_000),
+        (SHARED, 3, 10**7, 20_000),
+        (ASSIGNMENT, 3, 10**7, 430_000),
+    ],
 )
 def test_a_backlog_is_stored_in_transactions_that_pay_and_that_others_can_wait_out(
-    script, monkeypatch, overhead, per_second, largest
+    script, monkeypatch, assignment, overhead, per_second, largest
 ):
     def ingest(_, polled):
         sizes.append(10_000 * len(polled.chunks))
@@ -119,7 +126,7 @@ def test_a_backlog_is_stored_in_transactions_that_pay_and_that_others_can_wait_o
 
     sizes, readings = [], {"default": Extraction(batch([NOON] * 10_000))}
     monkeypatch.setattr(Engine, "ingest", ingest)
-    script.play(Poll(ASSIGNMENT, [Chunk("t:0", Position(1), readings)]), 90, seconds=0.001)
+    script.play(Poll(assignment, [Chunk("t:0", Position(1), readings)]), 90, seconds=0.001)
     assert max(sizes) == largest
 
 
