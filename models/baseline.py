@@ -18,7 +18,7 @@ from .predictor import Predictor
 from .stacks import take
 from .verdicts import Envelope, Episode, Verdict
 
-STATE_VERSION = 10
+STATE_VERSION = 11
 """Raised whenever a saved baseline would differ from one rebuilt from the same curves."""
 
 _DEFAULTS = BandSettings()

@@ -18,7 +18,7 @@ from ..imports import deferring_scipy_stats
 with deferring_scipy_stats():
     from river.drift import PageHinkley
 
-_WEEK = 7
+_WEEK, _WEEKS_KEPT = 7, 8
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class DriftDetector:
         # Siegmund's (1985) run length of a two-sided CUSUM, solved for its threshold.
         threshold = max(math.log(4 / (p.DRIFT_SHARE * false_alarm_rate)) / 1.5 - 1.17, 1.0)
         self._test = PageHinkley(min_instances=1, delta=0.75, threshold=threshold, alpha=1.0)
-        self._weekdays: list[deque[float]] = [deque(maxlen=8) for _ in range(season)]
+        self._weekdays: list[list[float]] = [[] for _ in range(season)]
         """Each one's latest levels, less those of their weeks. Their median is its part."""
         self._steps = RollingQuantile(0.5, p.FORMER_DAYS)
         """How far a day is from the week before last: noise and wander together."""
@@ -81,7 +81,7 @@ class DriftDetector:
         self._week.append(level)
         if len(self._week) == len(self._weekdays):
             own = self._weekdays[weekday]
-            own.append(level - median(self._week))
+            own[:] = [*own, level - median(self._week)][-_WEEKS_KEPT:]
             self._follow(level - median(own), informed=len(own) > 1)
 
     def told(self, side: int) -> None:
