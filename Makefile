@@ -4,8 +4,7 @@ FORM ?= long
 VENV := .venv
 OLDEST := .cache/oldest
 BIN := $(VENV)/bin
-# Three for two cores, since tests of the broker spend a third of their time waiting.
-WORKERS := -n 3 --dist loadfile
+WORKERS := -n 2 --dist loadfile
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
 .PHONY: help demo install test test-kafka test-faults test-oldest lint kafka bench clean

@@ -111,7 +111,7 @@ class Daycurve:
 
         from .reports.days import draw_day
         from .web.days import DayReport
-        from .web.model import ModelCache
+        from .web.model import ViewedModels
         from .web.subject import Subject
 
         with self._reading() as (store, monitor):
@@ -122,7 +122,7 @@ class Daycurve:
                 )
             except HTTPException as error:
                 raise ConfigError(error.detail) from None
-            view = DayReport(subject, period, ModelCache()).view()
+            view = DayReport(subject, period, ViewedModels()).view()
         axes = ax or pyplot.subplots(figsize=(10, 3.6), layout="constrained")[1]
         draw_day(axes, view, monitor.settings)
         axes.set_title(f"{subject.series.key}, {view.day:%A %d %B %Y}", parse_math=False)

@@ -13,7 +13,7 @@ from ...stream.records import DayResult, KeyStatus
 from ...stream.store import Transaction
 from ..cli.summary import summarise_key
 from ..web.days import DayReport
-from ..web.model import ModelCache
+from ..web.model import ViewedModels
 from ..web.subject import Subject
 from .charts import BLUE, INK, RED
 from .days import draw_day, in_percent
@@ -102,7 +102,7 @@ def _totals(section: Section, subject: Subject) -> None:
 
 
 def _days(section: Section, subject: Subject, incidents: Sequence[Incident]) -> None:
-    schedule, models = subject.monitor.schedule, ModelCache()
+    schedule, models = subject.monitor.schedule, ViewedModels()
     alerted = [*dict.fromkeys(schedule.period_on(incident.day) for incident in incidents)]
     strongest = [period for period in alerted if period in subject.periods][:_MOST_ALERT_CHARTS]
     periods = sorted({*strongest, subject.series.period})

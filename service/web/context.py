@@ -8,7 +8,7 @@ from fastapi import Depends, Request
 
 from ...stream.engine import Clock
 from ...stream.store import Store, Transaction
-from .model import ModelCache
+from .model import ViewedModels
 from .throttle import Throttle
 
 Result = TypeVar("Result")
@@ -21,7 +21,7 @@ class RequestContext:
     consuming: bool
     readers: Throttle
     writers: Throttle
-    models: ModelCache = field(default_factory=ModelCache)
+    models: ViewedModels = field(default_factory=ViewedModels)
 
     async def read(
         self, work: Callable[[Transaction], Result], throttle: Throttle | None = None

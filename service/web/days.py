@@ -14,7 +14,7 @@ from ...stream.incidents.tracker import finite
 from ...stream.records import DayResult, Evidence, KeyStatus, Override
 from .alerts import Alert
 from .bands import Scale, Span, issued_envelope, scales_of, spans_of
-from .model import ForecastReason, ModelCache, reasons_of
+from .model import ForecastReason, ViewedModels, reasons_of
 from .subject import Subject
 from .views import Axis, Page, Paging, Values, View, listed, listed_if_any
 
@@ -111,7 +111,7 @@ class ClosedDay(View):
 
 
 class DayReport:
-    def __init__(self, subject: Subject, period: int, models: ModelCache) -> None:
+    def __init__(self, subject: Subject, period: int, models: ViewedModels) -> None:
         self._subject, self._period = subject, period
         self._whole = partial(overall, additive=subject.monitor.spec.additive)
         self._curve: Curve = subject.curve(period)

@@ -76,7 +76,7 @@ class Ahead(View):
     upper: Values
 
 
-class ModelCache:
+class ViewedModels:
     """The models of the keys that were looked at last, which cost tens of milliseconds each."""
 
     def __init__(self) -> None:

@@ -36,7 +36,7 @@ class Subject:
 
     @property
     def as_modelled(self) -> Monitor:
-        """Its days are those that the key's models get. Use it within `ModelCache.lend`."""
+        """Its days are those that the key's models get. Use it within `ViewedModels.lend`."""
         return self.monitor.for_key(self.store, self.series.key)
 
     @cached_property
