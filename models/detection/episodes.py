@@ -124,7 +124,7 @@ class _Course:
         self._starts = scan.windows.starts
         self._steps = int(np.searchsorted(grid.ends, edge, side="right"))
         expectation, weight = band.expectation, readings.weight[0]
-        reference = expectation.rate[0] + expectation.size[0] * scan.fit.mean()[0, grid.cell_of_bin]
+        reference = expectation.rate[0] + expectation.size[0] * scan.course[0, grid.cell_of_bin]
         self._errors: Array = weight * (readings.rate[0] - reference)
         self._sizes: Array = weight * expectation.size[0]
         self._values = grid.in_steps(np.array([self._errors, self._sizes, scan.noise[0]]))

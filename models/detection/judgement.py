@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -61,15 +61,14 @@ def judge(
     usual = finder(scan)
     found = tuple(usual.find(*known))
     precedents = routines.excusing(scan.band.day) + yearly_routines(scan.band)
-    others = [(routine, routine.scan(scan)) for routine in precedents]
-    judgement = _excused(scan, found, others, finder) or Judgement(found, found)
+    judgement = _excused(scan, found, precedents, finder) or Judgement(found, found)
     if not closed:
         return replace(judgement, opening=usual.opening)
     if found and found[0].episode.continued and found[0].episode.ended is None:
         # A return in the middle of a day looks like a fault. A whole day more shows what it was.
-        for routine, other in others:
-            explains = routine.kind == "former" and _explains(other, scan, slice(None))
-            if explains and other.worst()[0] <= 1:
+        for routine in (one for one in precedents if one.kind == "former"):
+            other = routine.scan(scan)
+            if _explains(other, scan, slice(None)) and other.worst()[0] <= 1:
                 judgement = replace(judgement, followed=routine)
     return review(scan, judgement, routines)
 
@@ -77,17 +76,18 @@ def judge(
 def _excused(
     scan: Scan,
     found: tuple[Departure, ...],
-    others: list[tuple[Routine, Scan]],
+    precedents: list[Routine],
     finder: Callable[[Scan], EpisodeFinder],
 ) -> Judgement | None:
     """From the first episode that any precedent explains, under the one that holds the longest."""
+    under = cache(lambda routine: routine.scan(scan))
     for n, episode in enumerate(departure.episode for departure in found):
         if episode.continued or (n and found[n - 1].episode.ended_by == "superseded"):
             continue
         best, latest, bins = None, episode.fired, scan.grid.bins
         own = inside(((episode.since, latest),), bins) & ~inside(spans(found[:n], bins), bins)
-        for routine, other in others:
-            if _explains(other, scan, own, silence=episode.test == "silence"):
+        for routine in precedents:
+            if _explains(other := under(routine), scan, own, silence=episode.test == "silence"):
                 standing = tuple(finder(other).find(None, found[:n]))
                 fired = standing[n].episode.fired if len(standing) > n else np.inf
                 if fired > latest:
